@@ -1,0 +1,1 @@
+"""What every layer shares: samples, stages, settings, health and errors."""

@@ -1,0 +1,96 @@
+"""`kernel`: compile a hot loop with Numba where it is installed, else run it as it is."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast, overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_PACKAGE = __name__.partition(".")[0]
+
+
+@overload
+def kernel(function: Function) -> Function: ...
+@overload
+def kernel(**options: Any) -> Callable[[Function], Function]: ...
+
+
+def kernel(function: Any = None, **options: Any) -> Any:
+    """Decorate a function written in the subset of Python and NumPy that Numba takes.
+
+    Options go to `numba.njit`. Machine code is cached between runs where a folder can be written.
+    """
+    if function is None:
+        return lambda decorated: kernel(decorated, **options)
+    numba = _numba()
+    if numba is None:
+        return function
+    folder = _cache_folder(function.__module__)
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def is_compiled() -> bool:
+    """Whether kernels run as machine code."""
+    return _numba() is not None
+
+
+@cache
+def _numba() -> Any:
+    try:
+        import numba
+    except ImportError:
+        logging.getLogger(_PACKAGE).warning(
+            "Numba is not installed, so the filters run as plain Python. For the fast path: "
+            "sudo apt install python3-numba, or python3 -m pip install numba"
+        )
+        return None
+    return None if cast(Any, numba.config).DISABLE_JIT else numba
+
+
+@cache
+def _cache_folder(module: str) -> Path | None:
+    """A writable folder named after all the source that the module's kernels can call.
+
+    Numba notices changes to a kernel's own file only, and would keep stale code for its callees.
+    """
+    digest = hashlib.sha256()
+    for name in sorted(_imported(module, set())):
+        digest.update(_source(name))
+    try:
+        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        root = Path(os.environ.get("NUMBA_CACHE_DIR") or home / _PACKAGE)
+        folder = root / digest.hexdigest()[:16]
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _imported(module: str, found: set[str]) -> set[str]:
+    """The module, and each module of this package that it takes a name from, and so on."""
+    found.add(module)
+    for value in list(vars(sys.modules[module]).values()):
+        is_module = isinstance(value, ModuleType)
+        name = value.__name__ if is_module else getattr(value, "__module__", None)
+        ours = isinstance(name, str) and name.startswith(_PACKAGE + ".")
+        if ours and name not in found:
+            _imported(str(name), found)
+    return found
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = getattr(sys.modules[module], "__file__", None)
+    return Path(path).read_bytes() if path else b""

@@ -1,0 +1,154 @@
+"""What travels between stages. Each class has one ROS message type (see `formats.messages`).
+
+The fast streams (`Imu`, `Field`, `Attitude`) hold any number of rows: one when live, thousands
+when read from a log. A stage gives the same numbers however the rows are split.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Stamps = NDArray[np.int64]
+
+SECOND = 1_000_000_000  # in stamp units
+GYRO_CLIPPED = 1
+ACCEL_CLIPPED = 2
+UNKNOWN_COVARIANCE = (0.0,) * 9
+UNKNOWN_ANGLE_VARIANCE = np.pi**2 / 3  # of an angle spread evenly round the circle
+
+
+class Sample:
+    """Base of everything on a topic."""
+
+    __slots__ = ()
+    stamp_ns: Any  # an int, or one per row
+
+
+@dataclass(slots=True)
+class Imu(Sample):
+    """Angular rate (rad/s) and specific force (m/s², +g up at rest)."""
+
+    stamp_ns: Stamps  # (n,)
+    gyro: Floats  # (n, 3)
+    accel: Floats  # (n, 3)
+    frame: str = "imu_link"
+    clipped: NDArray[np.uint8] | None = None  # (n,) of GYRO_CLIPPED | ACCEL_CLIPPED
+    gyro_covariance: tuple[float, ...] = UNKNOWN_COVARIANCE  # as the driver states it, row-major
+    accel_covariance: tuple[float, ...] = UNKNOWN_COVARIANCE
+
+    def rows(self, index: Any) -> Imu:
+        """The rows that a slice or mask picks."""
+        clipped = None if self.clipped is None else self.clipped[index]
+        stamp_ns, gyro, accel = self.stamp_ns[index], self.gyro[index], self.accel[index]
+        return replace(self, stamp_ns=stamp_ns, gyro=gyro, accel=accel, clipped=clipped)
+
+
+@dataclass(slots=True)
+class Field(Sample):
+    """Magnetic field in tesla."""
+
+    stamp_ns: Stamps  # (n,)
+    field: Floats  # (n, 3)
+    frame: str = "imu_link"
+
+    def rows(self, index: Any) -> Field:
+        """The rows that a slice or mask picks."""
+        return Field(self.stamp_ns[index], self.field[index], self.frame)
+
+
+@dataclass(slots=True)
+class Attitude(Sample):
+    """Estimated or true attitude. The error is the rotation vector of estimate × truth⁻¹."""
+
+    stamp_ns: Stamps  # (n,)
+    q_world_body: Floats  # (n, 4)
+    covariance: Floats  # (n, 3, 3) rad², about the world axes; zero for truth
+    gyro_bias: Floats | None = None  # (n, 3) rad/s, from methods that learn it
+    position: Floats | None = None  # (n, 3) m in the world, from simulators
+    imu: Imu | None = None  # the rows that it was computed from
+    frame: str = "base_link"  # the body
+
+    def rows(self, index: Any) -> Attitude:
+        """The rows that a slice or mask picks."""
+        return Attitude(
+            self.stamp_ns[index],
+            self.q_world_body[index],
+            self.covariance[index],
+            None if self.gyro_bias is None else self.gyro_bias[index],
+            None if self.position is None else self.position[index],
+            None if self.imu is None else self.imu.rows(index),
+            self.frame,
+        )
+
+
+@dataclass(slots=True)
+class Vector(Sample):
+    """A direction (in the body), a line of sight or a baseline (both ENU), with its covariance.
+
+    A component that was not measured has a large variance; a direction need not have unit length.
+    """
+
+    stamp_ns: int
+    value: Floats  # (3,)
+    covariance: Floats  # (3, 3)
+    frame: str = ""
+    aided: bool = False  # chosen with the help of the predicted attitude, so no check on that
+
+
+@dataclass(slots=True)
+class Fix(Sample):
+    """A position on WGS 84."""
+
+    stamp_ns: int
+    latitude: float  # rad
+    longitude: float  # rad
+    height: float  # m above the ellipsoid
+    covariance: Floats  # (3, 3) m², ENU; zero if unknown
+    valid: bool = True
+    frame: str = ""
+
+
+@dataclass(slots=True)
+class Velocity(Sample):
+    """Velocity of a GNSS antenna over the ground."""
+
+    stamp_ns: int
+    velocity_enu: Floats  # (3,) m/s
+    covariance: Floats  # (3, 3); zero if unknown
+    frame: str = ""
+
+
+@dataclass(slots=True)
+class Heading(Sample):
+    """Yaw from another device: anticlockwise from east. NaN if the device marks it invalid."""
+
+    stamp_ns: int
+    yaw: float  # rad
+    variance: float  # rad²; zero if unknown
+    frame: str = ""
+
+
+@dataclass(slots=True)
+class IqBlock(Sample):
+    """Simultaneous complex baseband samples, a row per array element."""
+
+    stamp_ns: int  # the middle of the block
+    iq: NDArray[np.complex64]  # (elements, samples)
+    frame: str = ""
+
+
+@dataclass(slots=True)
+class Table(Sample):
+    """Rows of named numbers, such as one receiver's epoch of GNSS observations."""
+
+    stamp_ns: int
+    rows: NDArray[np.void]  # a structured array of (u)int8/16/32 and float32/64 fields
+    frame: str = ""
+
+
+Stamped = tuple[str, Sample]  # a sample with its topic

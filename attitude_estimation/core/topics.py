@@ -1,0 +1,35 @@
+"""The relative topic names that connect the stages."""
+
+IMU_RAW = "imu/data_raw"
+MAG_RAW = "imu/mag"
+IMU_CALIBRATED = "imu/data_calibrated"
+MAG_CALIBRATED = "imu/mag_calibrated"
+IMU_OUT = "imu/data"
+POSE = "attitude/pose"
+RPY = "attitude/rpy"
+MARKERS = "attitude/markers"
+TRUTH = "truth/pose"
+IQ = "array/iq"
+FIX = "gnss/fix"
+VELOCITY = "gnss/velocity"
+HEADING = "heading"
+
+
+def direction(transmitter: str) -> str:
+    return f"array/{transmitter}/direction"
+
+
+def line_of_sight(transmitter: str) -> str:
+    return f"gnss/{transmitter}/los"
+
+
+def transmitter_fix(transmitter: str) -> str:
+    return f"gnss/{transmitter}/fix"
+
+
+def observations(antenna: str) -> str:
+    return f"gnss/{antenna}/observations"
+
+
+def baseline(antenna: str) -> str:
+    return f"gnss/{antenna}/baseline"
