@@ -1,0 +1,1 @@
+"""Trajectories with exact truth, and models of the sensors that ride on them."""
