@@ -23,7 +23,9 @@ class Health:
     A problem's message says what was seen, the likely cause and the setting that mends it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, quiet: bool = False) -> None:
+        """A quiet one logs nothing."""
+        self._quiet = quiet
         self.counts: Counter[str] = Counter()
         self.values: dict[str, float | str] = {}
         self.problems: dict[str, tuple[Level, str]] = {}
@@ -41,7 +43,7 @@ class Health:
         if key not in self.problems:
             self.history.setdefault(key, message)
             self._raised[key] += 1
-            if str(self._raised[key]).rstrip("0") == "1":
+            if str(self._raised[key]).rstrip("0") == "1" and not self._quiet:
                 log.log(logging.ERROR if level is Level.ERROR else logging.WARNING, message)
         self.problems[key] = (level, message)
 

@@ -6,8 +6,9 @@ when read from a log. A stage gives the same numbers however the rows are split.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,6 +86,19 @@ class Attitude(Sample):
             self.frame,
         )
 
+    @staticmethod
+    def joined(parts: Sequence[Attitude]) -> Attitude:
+        """The rows of several, one after another, without their `imu`."""
+        if len(parts) == 1:
+            return parts[0]
+
+        def column(name: str) -> Any:
+            pieces = [getattr(part, name) for part in parts]
+            return None if any(piece is None for piece in pieces) else np.concatenate(pieces)
+
+        names = "stamp_ns", "q_world_body", "covariance", "gyro_bias", "position"
+        return Attitude(**{name: column(name) for name in names}, frame=parts[0].frame)
+
 
 @dataclass(slots=True)
 class Vector(Sample):
@@ -149,6 +163,22 @@ class Table(Sample):
     stamp_ns: int
     rows: NDArray[np.void]  # a structured array of (u)int8/16/32 and float32/64 fields
     frame: str = ""
+
+
+class Link(NamedTuple):
+    """One fixed joint of the robot."""
+
+    parent: str
+    child: str
+    q_parent_child: Floats  # (4,)
+
+
+@dataclass(slots=True)
+class Mountings(Sample):
+    """Some of the robot's fixed joints, as on /tf_static."""
+
+    stamp_ns: int
+    links: list[Link]
 
 
 Stamped = tuple[str, Sample]  # a sample with its topic

@@ -1,4 +1,4 @@
-"""The relative topic names that connect the stages."""
+"""The topic names that connect the stages; all but TF's are relative."""
 
 IMU_RAW = "imu/data_raw"
 MAG_RAW = "imu/mag"
@@ -13,6 +13,8 @@ IQ = "array/iq"
 FIX = "gnss/fix"
 VELOCITY = "gnss/velocity"
 HEADING = "heading"
+TF = "/tf"
+TF_STATIC = "/tf_static"
 
 
 def direction(transmitter: str) -> str:

@@ -1,0 +1,5 @@
+"""`python -m attitude_estimation` is the `attitude` command."""
+
+from attitude_estimation.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Direction finding with an antenna array."""

@@ -1,0 +1,1 @@
+"""The `attitude` command: one module per subcommand."""

@@ -1,0 +1,84 @@
+"""What the commands share: options, safe output and progress."""
+
+from __future__ import annotations
+
+import importlib
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from attitude_estimation.core.errors import InputError
+
+INPUT = click.Path(exists=True, path_type=Path)
+OUTPUT = click.Path(path_type=Path)
+
+config_option = click.option(
+    "--config",
+    "configs",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    multiple=True,
+    metavar="YAML",
+    help="ROS parameter file. Repeat it to add calibrations; later files win.",
+)
+
+
+class LazyGroup(click.Group):
+    """Subcommands that are imported only when run: each is the `command` of its module."""
+
+    def __init__(self, *arguments: Any, package: str, names: tuple[str, ...], **options: Any):
+        options["context_settings"] = {"help_option_names": ["-h", "--help"]}
+        super().__init__(*arguments, **options)
+        self._package, self._names = package, names
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._names)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self._names:
+            return None
+        return importlib.import_module(f"{self._package}.{cmd_name}").command
+
+
+@contextmanager
+def safe_output(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Give a scratch path of the same name, which becomes `path` only if all goes well.
+
+    It may be made a file or a folder. An input, or a folder that holds anything, is never replaced.
+    """
+    target = path.resolve()
+    for source in inputs:
+        if (target.exists() and target.samefile(source)) or source.resolve() in target.parents:
+            raise InputError(f"{path}: writing here would change the input {source}; pick another")
+    if target.is_dir() and any(target.iterdir()):
+        raise InputError(f"{path}: this folder already holds files; remove it or pick another name")
+    if target.exists() and not (target.is_file() or target.is_dir()):
+        raise InputError(f"{path}: not a regular file; give a file name")
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+    except OSError as error:
+        raise InputError(f"{path}: cannot write in {target.parent}: {error.strerror}") from error
+    try:
+        yield scratch / target.name
+        (scratch / target.name).replace(target)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Give a function that takes the share done, from 0 to 1. It draws only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,35 @@
+"""Entry point: finds the subcommand, and turns bad input into one message and exit status 2."""
+
+from __future__ import annotations
+
+import logging
+import sys
+
+import click
+
+from attitude_estimation import __version__
+from attitude_estimation.cli.common import LazyGroup
+from attitude_estimation.core.errors import InputError
+from attitude_estimation.core.health import log
+
+COMMANDS = ("demo", "live", "estimate", "gnss", "doa", "calibrate", "simulate")
+
+
+@click.group(cls=LazyGroup, package="attitude_estimation.cli", names=COMMANDS)
+@click.version_option(__version__)
+def attitude() -> None:
+    """Attitude from inertial sensors, antenna arrays and GNSS baselines."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit."""
+    handler = logging.StreamHandler(sys.stderr)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        attitude(arguments, prog_name="attitude")
+    except (InputError, OSError) as error:
+        click.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    finally:
+        log.removeHandler(handler)

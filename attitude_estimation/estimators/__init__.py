@@ -1,0 +1,1 @@
+"""Attitude from rates and vectors: one file per method, behind `base.Estimator`."""

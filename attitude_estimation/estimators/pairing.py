@@ -1,0 +1,115 @@
+"""Gives each measured vector its counterpart in the other frame."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from attitude_estimation.core import topics
+from attitude_estimation.core.health import Health
+from attitude_estimation.core.samples import SECOND, Heading, Sample, Vector, Velocity
+from attitude_estimation.estimators.base import Observation, VectorPair
+from attitude_estimation.estimators.settings import EstimatorSettings
+
+_MAX_SIGHT_AGE = 2.5  # s that a line of sight is carried forward
+_LEVER_COVARIANCE = np.eye(3) * 0.001**2  # m²: an antenna's place in the body is known this well
+
+
+class Pairing:
+    """Knows which topic feeds which aid, and keeps the recent lines of sight."""
+
+    def __init__(self, settings: EstimatorSettings, health: Health) -> None:
+        self._settings, self._health = settings, health
+        self._delay_ns = round(settings.gnss_delay * SECOND)
+        self.inputs: dict[str, type[Sample]] = {}
+        self.aid_names: dict[str, str] = {}  # by topic
+        self._sights: dict[str, deque[Vector]] = {}  # by the line of sight's topic
+        self._sight_topics: dict[str, str] = {}  # by the direction's topic
+        self._levers: dict[str, Any] = {}
+        for name in settings.transmitters:
+            sight = self._sight_topics[topics.direction(name)] = topics.line_of_sight(name)
+            self._sights[sight], self.inputs[sight] = deque(maxlen=256), Vector
+            self._add(topics.direction(name), Vector, f"radio/{name}")
+        positions = np.reshape(settings.antenna_positions, (-1, 3))
+        for index, name in enumerate(settings.antennas[1:], 1):
+            self._levers[topics.baseline(name)] = positions[index] - positions[0]
+            self._add(topics.baseline(name), Vector, f"baseline/{name}")
+        if settings.use_velocity:
+            self._add(topics.VELOCITY, Velocity, "velocity")
+        if settings.use_heading:
+            self._add(topics.HEADING, Heading, "heading")
+
+    def _add(self, topic: str, kind: type[Sample], aid: str) -> None:
+        self.inputs[topic], self.aid_names[topic] = kind, aid
+
+    def true_stamp(self, topic: str, stamp_ns: int) -> int:
+        """When a sample was measured."""
+        return stamp_ns - self._delay_ns if topic.startswith("gnss/") else stamp_ns
+
+    def add_sight(self, topic: str, sight: Vector) -> None:
+        if not np.isfinite(sight.value.sum() + sight.covariance.sum()):
+            self._health.count("invalid lines of sight")
+            return
+        history, stamp_ns = self._sights[topic], self.true_stamp(topic, sight.stamp_ns)
+        if history and abs(stamp_ns - history[-1].stamp_ns) > _MAX_SIGHT_AGE * SECOND:
+            history.clear()
+        if not history or stamp_ns > history[-1].stamp_ns:
+            history.append(replace(sight, stamp_ns=stamp_ns))
+
+    def observation(self, topic: str, sample: Any, offset_ns: int) -> Observation | None:
+        """What the estimator is to see, on its own clock; None if the counterpart is missing."""
+        stamp_ns = self.true_stamp(topic, sample.stamp_ns) + offset_ns
+        if isinstance(sample, Heading):
+            yaw = sample.yaw + self._settings.heading_offset
+            return replace(sample, stamp_ns=stamp_ns, yaw=yaw)
+        if isinstance(sample, Velocity):
+            return replace(sample, stamp_ns=stamp_ns)
+        measured = sample.value, sample.covariance
+        if topic in self._levers:
+            lever = self._levers[topic], _LEVER_COVARIANCE
+            return VectorPair(stamp_ns, *lever, *measured, sample.aided)
+        source = self._sight_topics[topic]
+        sight = _sight_at(self._sights[source], sample.stamp_ns)
+        if sight is None:
+            self._health.count("directions without a line of sight")
+            if (
+                self._sights[source]
+                or self._health.counts["directions without a line of sight"] > 20
+            ):
+                self._health.warn(
+                    source,
+                    f"{self.aid_names[topic]} is not used: {source} has nothing for its time. "
+                    "Check that gnss_los runs and that gnss/fix is valid.",
+                )
+            return None
+        self._health.clear(source)
+        return VectorPair(stamp_ns, *measured, sight.value, sight.covariance, sample.aided)
+
+
+def _sight_at(history: deque[Vector], stamp_ns: int) -> Vector | None:
+    """The line of sight at an instant, on the straight line through two known ones."""
+    if not history:
+        return None
+    index = len(history) - 1
+    while index and history[index - 1].stamp_ns >= stamp_ns:
+        index -= 1
+    near = history[index]
+    ahead_ns = stamp_ns - near.stamp_ns
+    if abs(ahead_ns) > _MAX_SIGHT_AGE * SECOND:
+        return None
+    if ahead_ns == 0 or index == 0:
+        return near
+    index -= 1
+    while index and near.stamp_ns - history[index].stamp_ns < ahead_ns:
+        index -= 1  # a base as long as the reach keeps noise from being amplified
+    far = history[index]
+    reach = ahead_ns / (near.stamp_ns - far.stamp_ns)
+    change = reach * (near.value - far.value)
+    value, covariance = near.value + change, near.covariance
+    if ahead_ns > 0:
+        bend = 0.3 * ahead_ns / SECOND  # share of the change that a manoeuvre may undo
+        covariance = covariance * (1 + reach) ** 2 + bend**2 * (change @ change) * np.eye(3)
+    return Vector(stamp_ns, value / np.linalg.norm(value), covariance)

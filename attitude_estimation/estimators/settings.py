@@ -1,0 +1,86 @@
+"""The settings of `attitude_estimator`. Each method declares its own group beside its code."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from attitude_estimation.core.errors import InputError
+from attitude_estimation.core.settings import Settings, group, setting
+from attitude_estimation.estimators.closed_form import ClosedFormSettings
+from attitude_estimation.estimators.ekf import EkfSettings
+from attitude_estimation.estimators.fusion.settings import FusionSettings
+from attitude_estimation.estimators.methods import METHODS, method_type
+from attitude_estimation.estimators.rate_ekf import RateEkfSettings
+from attitude_estimation.estimators.redcov import RedcovSettings
+from attitude_estimation.estimators.vectors import VectorSettings
+
+
+@dataclass(frozen=True)
+class EstimatorSettings(Settings):
+    """Which method runs, on which aids, and where its result goes."""
+
+    method: str = setting("fusion", "The estimator.", choices=tuple(METHODS))
+    use_mag: bool = setting(True, "Use the magnetometer when it has data.")
+    initial_yaw: float = setting(
+        0.0, "Yaw to start from while nothing gives north.", "rad", low=-6.3, high=6.3
+    )
+    declination: float | None = setting(
+        None, "Magnetic declination, east positive. Unset: from the position, if known.", "rad",
+        low=-3.15, high=3.15,
+    )  # fmt: skip
+    position: tuple[float, ...] = setting(
+        (), "Latitude, longitude and height for the magnetic model, without gnss/fix.",
+        "deg, deg, m", length=3,
+    )  # fmt: skip
+    magnetic_field: tuple[float, ...] = setting(
+        (), "The local field (east, north, up) for triad, wahba and redcov. Unset: learnt.", "T",
+        length=3,
+    )  # fmt: skip
+
+    transmitters: tuple[str, ...] = setting((), "Names of the radios whose directions are used.")
+    antennas: tuple[str, ...] = setting((), "Names of the GNSS antennas; the first is the master.")
+    antenna_positions: tuple[float, ...] = setting(
+        (), "x, y, z of each antenna in the body, measured from the IMU.", "m", columns=3
+    )
+    use_velocity: bool = setting(False, "Use gnss/velocity, taken to be the first antenna's.")
+    use_heading: bool = setting(False, "Use the yaw of the Imu messages on the topic heading.")
+    heading_offset: float = setting(
+        0.0, "Added to that yaw to give the body's.", "rad", low=-6.3, high=6.3
+    )
+    gnss_delay: float = setting(
+        0.0, "How much later than their true time GNSS samples are stamped.", "s", low=-1, high=1
+    )
+
+    constant_dt: float = setting(
+        0.0, "Step between IMU samples. 0: use their stamps.", "s", low=0, high=1
+    )
+    time_jump_threshold: float = setting(
+        1.0, "Stamps that go back further than this, and stay back, restart the filter.", "s", low=0
+    )
+    max_gap: float = setting(
+        0.5, "The longest step that the gyro is integrated over.", "s", low=0.001
+    )
+
+    publish_tf: bool = setting(True, "Broadcast the attitude on /tf.")
+    fixed_frame: str = setting("odom", "The world frame of poses, markers and TF.")
+    reverse_tf: bool = setting(False, "Broadcast the world as a child of the body instead.")
+
+    fusion: FusionSettings = group(FusionSettings)
+    ekf: EkfSettings = group(EkfSettings)
+    vectors: VectorSettings = group(VectorSettings)
+    closed_form: ClosedFormSettings = group(ClosedFormSettings)
+    redcov: RedcovSettings = group(RedcovSettings)
+    rate_ekf: RateEkfSettings = group(RateEkfSettings)
+
+    @property
+    def needs_imu(self) -> bool:
+        return method_type(self.method).needs_imu
+
+    def validate(self) -> None:
+        if len(self.antennas) > 1 and len(self.antenna_positions) != 3 * len(self.antennas):
+            raise InputError(
+                f"antenna_positions needs x, y, z for each of the {len(self.antennas)} antennas, "
+                f"but has {len(self.antenna_positions)} values"
+            )
+        if self.position and (abs(self.position[0]) > 90 or abs(self.position[1]) > 360):
+            raise InputError("position must be latitude and longitude in degrees, then height")

@@ -1,0 +1,117 @@
+"""Joins IMU rows, their time steps and the magnetometer's samples into `Steps`."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from attitude_estimation.core.health import Health
+from attitude_estimation.core.samples import SECOND, Field, Imu
+from attitude_estimation.estimators.base import Steps
+from attitude_estimation.estimators.timeline import Timeline
+
+MAX_LEAD_NS = 10 * SECOND  # a sample stamped further ahead of the IMU is on another clock
+_MAX_FIELD_AGE = 1.0  # s
+_MAX_WAITING = 100_000
+_NO_FIELD = (math.nan, math.nan, math.nan)
+
+
+class Stretch(NamedTuple):
+    """Rows between restarts of time."""
+
+    imu: Imu  # the rows that were kept, with their own stamps
+    steps: Steps
+    restart: bool  # time started again just before them
+
+
+class StepMaker:
+    """A field sample goes with the first IMU row stamped at or after it, so no row waits."""
+
+    def __init__(self, health: Health, timeline: Timeline) -> None:
+        self._health, self._timeline = health, timeline
+        self._fields: deque[tuple[int, list[float]]] = deque(maxlen=_MAX_WAITING)
+        self._previous: tuple[list[float], list[float]] | None = None
+        self._misplaced = 0
+
+    def add_field(self, sample: Field) -> None:
+        for stamp_ns, field in zip(sample.stamp_ns.tolist(), sample.field.tolist(), strict=True):
+            if 0 < math.hypot(*field) < 1e100:
+                self._fields.append((stamp_ns, field))
+            else:
+                self._health.count("invalid magnetometer samples")
+
+    def stretches(self, imu: Imu) -> Iterator[Stretch]:
+        """Usually one; none if every row is dropped, and one more for each restart."""
+        rows: list[tuple[int, int, float, float, float]] = []
+        fields: list[list[float] | tuple[float, ...]] = []
+        restart, stamps = False, imu.stamp_ns.tolist()
+        for row, reading in enumerate(zip(imu.gyro.tolist(), imu.accel.tolist(), strict=True)):
+            if not math.hypot(*reading[0], *reading[1]) < 1e6:
+                self._health.count("invalid IMU samples")
+                continue
+            tick = self._timeline.tick(stamps[row], reading == self._previous)
+            self._previous = reading
+            if tick is None:
+                continue
+            if tick.restart:
+                if rows:
+                    yield _stretch(imu, rows, fields, restart)
+                rows, fields, restart = [], [], True
+            field, age = self._take_field(stamps[row]) if self._fields else (_NO_FIELD, 0.0)
+            rows.append((row, tick.stamp_ns, tick.dt, tick.gap, age))
+            fields.append(field)
+        if rows:
+            while self._fields and self._fields[0][0] > stamps[-1] + MAX_LEAD_NS:
+                self._note_misplaced((stamps[-1] - self._fields.popleft()[0]) / SECOND)
+            yield _stretch(imu, rows, fields, restart)
+
+    def _take_field(self, stamp_ns: int) -> tuple[list[float] | tuple[float, ...], float]:
+        newest = None
+        while self._fields and self._fields[0][0] <= stamp_ns:
+            newest = self._fields.popleft()
+        if newest is None:
+            return _NO_FIELD, 0.0
+        age = (stamp_ns - newest[0]) / SECOND
+        if age > _MAX_FIELD_AGE:
+            self._note_misplaced(age)
+            return _NO_FIELD, 0.0
+        if self._misplaced:
+            self._misplaced = 0
+            self._health.clear("magnetometer clock")
+        return newest[1], age
+
+    def _note_misplaced(self, age: float) -> None:
+        self._health.count("magnetometer samples out of time")
+        self._misplaced += 1
+        if self._misplaced > 10:
+            self._health.warn("magnetometer clock", other_clock("the magnetometer", age))
+
+
+def other_clock(sensor: str, age: float) -> str:
+    """The diagnosis for samples whose stamps are far from the IMU's."""
+    return (
+        f"The stamps of {sensor} are {abs(age):.3g} s {'behind' if age > 0 else 'ahead of'} the "
+        "IMU's, so it is not used. The two drivers keep different time: give both the same "
+        "use_sim_time, or synchronise their hosts."
+    )
+
+
+def _stretch(imu: Imu, rows: list, fields: list, restart: bool) -> Stretch:
+    kept, stamps, dt, gap, age = zip(*rows, strict=True)
+    if len(kept) < len(imu.stamp_ns):
+        imu = imu.rows(list(kept))
+    steps = Steps(
+        np.array(stamps),
+        np.array(dt),
+        np.array(gap),
+        np.ascontiguousarray(imu.gyro, dtype=float),
+        np.ascontiguousarray(imu.accel, dtype=float),
+        np.zeros(len(kept), np.uint8) if imu.clipped is None else imu.clipped,
+        np.array(fields),
+        np.array(age),
+    )
+    return Stretch(imu, steps, restart)

@@ -1,0 +1,1 @@
+"""Readers and writers: logs, bags, receiver protocols and radio captures."""

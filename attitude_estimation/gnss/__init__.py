@@ -1,0 +1,1 @@
+"""Satellite orbits, positions, lines of sight and carrier-phase baselines."""

@@ -1,0 +1,1 @@
+"""Gyro, accelerometer and magnetometer: calibration, stillness, levelling and heading."""

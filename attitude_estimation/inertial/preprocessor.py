@@ -1,0 +1,287 @@
+"""The `imu_preprocessor` stage: raw readings in, calibrated body-frame readings out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from attitude_estimation.core import topics
+from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.health import log
+from attitude_estimation.core.samples import (
+    ACCEL_CLIPPED,
+    GYRO_CLIPPED,
+    SECOND,
+    UNKNOWN_COVARIANCE,
+    Field,
+    Floats,
+    Imu,
+    Mountings,
+    Stamped,
+)
+from attitude_estimation.core.stage import Stage
+from attitude_estimation.geometry.rotations import from_euler, to_matrix
+from attitude_estimation.geometry.tree import FrameTree
+from attitude_estimation.inertial.preprocessor_checks import FieldCheck, GravityCheck
+from attitude_estimation.inertial.preprocessor_settings import PreprocessorSettings, SensorSettings
+
+# Readings beyond these are damage. The field's limit leaves room for any wrong unit.
+MAX_RATE = 200.0  # rad/s
+MAX_ACCEL = 5000.0  # m/s²
+MAX_FIELD = 1e9  # T
+# No gyro or accelerometer clips below about 125 °/s or 2 g.
+_LEAST_GYRO_RANGE = 2.0
+_LEAST_ACCEL_RANGE = 18.0
+
+_INVALID = 128
+_PROBLEM_LASTS_NS = 2 * SECOND
+_DEFAULT_FRAME = "imu_link"
+# Rows of the array in which `_correct` keeps, for each axis, what it knows about clipping.
+_PREVIOUS, _REPEATS, _PEAK, _CEILING = range(4)
+
+
+class ImuPreprocessor(Stage):
+    """Calibrates and turns each sample, drops damaged ones, and flags clipping."""
+
+    settings_type = PreprocessorSettings
+
+    def __init__(self, settings: PreprocessorSettings) -> None:
+        super().__init__(settings)
+        self.inputs = {topics.IMU_RAW: Imu, topics.TF_STATIC: Mountings}
+        self.outputs = {topics.IMU_CALIBRATED: Imu}
+        self.optional = {topics.TF_STATIC}
+        if settings.use_mag:
+            self.inputs[topics.MAG_RAW] = self.outputs[topics.MAG_CALIBRATED] = Field
+        self._tree = FrameTree()
+        self._imu_frame = self._mag_frame = ""
+        self.configure(settings)
+
+    def configure(self, settings: PreprocessorSettings) -> None:
+        """Use another calibration from the next sample on."""
+        self._settings = settings
+        gyro, accel = settings.gyro, settings.accel
+        self._gyro = _Sensor(gyro, MAX_RATE, GYRO_CLIPPED, gyro.range, _LEAST_GYRO_RANGE)
+        self._accel = _Sensor(accel, MAX_ACCEL, ACCEL_CLIPPED, accel.range, _LEAST_ACCEL_RANGE)
+        self._mag = _Sensor(settings.mag, MAX_FIELD)
+        self._gravity_check = GravityCheck(self.health, "accel", accel.unit_scale)
+        self._field_check = FieldCheck(self.health, "mag", settings.mag.unit_scale)
+        self._raised_at: dict[str, int] = {}
+        self._mount()
+
+    def reset(self) -> None:
+        self.configure(self._settings)
+
+    def warm_up(self) -> None:
+        _Sensor(SensorSettings(), 1.0).correct(np.zeros((1, 3)), np.zeros(1, np.uint8))
+
+    def process(self, topic: str, sample: Any) -> list[Stamped]:
+        if topic == topics.IMU_RAW:
+            return self._process_imu(sample)
+        if topic == topics.MAG_RAW:
+            return self._process_field(sample)
+        if bad := self._tree.add(sample.links):
+            self.health.count("invalid static transforms", bad)
+        self._mount()
+        return []
+
+    def _process_imu(self, raw: Imu) -> list[Stamped]:
+        frame = self._settings.imu_frame or raw.frame or _DEFAULT_FRAME
+        if frame != self._imu_frame:
+            self._imu_frame = frame
+            self._mount()
+        count = len(raw.stamp_ns)
+        flags = np.zeros(count, np.uint8) if raw.clipped is None else raw.clipped.astype(np.uint8)
+        gyro, accel = self._gyro.correct(raw.gyro, flags), self._accel.correct(raw.accel, flags)
+        imu = Imu(
+            raw.stamp_ns,
+            gyro,
+            accel,
+            self._body_frame,
+            flags,
+            self._gyro.covariance(raw.gyro_covariance),
+            self._accel.covariance(raw.accel_covariance),
+        )
+        self.health.count("IMU samples", count)
+        if np.count_nonzero(flags):
+            imu = self._without_invalid(imu, flags)
+        elif self._raised_at and count:
+            self._expire(int(raw.stamp_ns[-1]))
+        self._gravity_check.add(imu.stamp_ns, imu.accel)
+        return [(topics.IMU_CALIBRATED, imu)] if len(imu.stamp_ns) else []
+
+    def _without_invalid(self, imu: Imu, flags: Any) -> Imu:
+        now, valid = int(imu.stamp_ns[-1]), flags < _INVALID
+        self._report(
+            "invalid IMU samples",
+            ~valid,
+            now,
+            f"Dropping IMU samples that are not finite, or beyond {MAX_RATE:g} rad/s or "
+            f"{MAX_ACCEL:g} m/s². Check the driver and its cable; if it gives deg/s, set "
+            "gyro.unit_scale to 0.0174533.",
+        )
+        for bit, name in (GYRO_CLIPPED, "gyro"), (ACCEL_CLIPPED, "accelerometer"):
+            advice = f"The {name} is clipping. Choose a wider range in the driver, or damp shocks."
+            self._report(f"clipped {name} samples", valid & (flags & bit > 0), now, advice)
+        return imu.rows(valid)
+
+    def _process_field(self, raw: Field) -> list[Stamped]:
+        frame = self._settings.mag_frame or raw.frame
+        if frame != self._mag_frame:
+            self._mag_frame = frame
+            self._mount()
+        flags = np.zeros(len(raw.stamp_ns), np.uint8)
+        field = Field(raw.stamp_ns, self._mag.correct(raw.field, flags), self._body_frame)
+        self.health.count("magnetometer samples", len(flags))
+        if np.count_nonzero(flags):
+            self._report(
+                "invalid magnetometer samples",
+                flags,
+                int(raw.stamp_ns[-1]),
+                "Dropping magnetometer samples that are NaN, all zero or absurdly large. Some "
+                "drivers send these between readings; if all are so, set use_mag to false.",
+            )
+            field = field.rows(flags == 0)
+        self._field_check.add(field.stamp_ns, field.field)
+        return [(topics.MAG_CALIBRATED, field)] if len(field.stamp_ns) else []
+
+    def _report(self, key: str, rows: Any, stamp_ns: int, message: str) -> None:
+        if count := int(np.count_nonzero(rows)):
+            self.health.count(key, count)
+            self.health.warn(key, message)
+            self._raised_at[key] = stamp_ns
+
+    def _expire(self, now_ns: int) -> None:
+        for key, stamp_ns in list(self._raised_at.items()):
+            if abs(now_ns - stamp_ns) > _PROBLEM_LASTS_NS:
+                del self._raised_at[key]
+                self.health.clear(key)
+
+    def _mount(self) -> None:
+        """Settle each sensor's rotation: its own parameter, the common one, then /tf_static."""
+        settings, imu_frame = self._settings, self._imu_frame or _DEFAULT_FRAME
+        self.health.clear("IMU frame")
+        self.health.clear("magnetometer frame")
+        given = settings.mounting or settings.gyro.mounting or settings.accel.mounting
+        q_body_imu = from_euler(given) if given else None
+        if q_body_imu is None and settings.base_frame:
+            q_body_imu = self._tree.rotation(settings.base_frame, imu_frame)
+            if q_body_imu is None and self._tree and self._imu_frame:
+                self.health.warn(
+                    "IMU frame",
+                    f"/tf_static has no transform from {settings.base_frame} to {imu_frame!r}, so "
+                    "the attitude is the sensor's own. Publish that transform, or set mounting, "
+                    "imu_frame or base_frame.",
+                )
+        body_frame = imu_frame if q_body_imu is None else settings.base_frame or imu_frame
+        if body_frame != imu_frame and self.health.values.get("body frame") != body_frame:
+            log.info("Samples are turned from the IMU's frame into %s.", body_frame)
+        self._body_frame = self.health.values["body frame"] = body_frame
+        body_imu = np.eye(3) if q_body_imu is None else to_matrix(q_body_imu)
+        self._gyro.mount(body_imu)
+        self._accel.mount(body_imu)
+        self._mag.mount(body_imu @ self._imu_from_magnetometer())
+
+    def _imu_from_magnetometer(self) -> Floats:
+        if self._settings.mag.mounting or not self._mag_frame:
+            return np.eye(3)
+        imu_frame = self._imu_frame or self._settings.base_frame
+        q_imu_mag = self._tree.rotation(imu_frame, self._mag_frame) if self._imu_frame else None
+        if q_imu_mag is None and self._imu_frame:
+            self.health.warn(
+                "magnetometer frame",
+                f"/tf_static has no transform from {imu_frame!r} to {self._mag_frame!r}, so the "
+                "magnetometer's axes are taken to be the IMU's. Publish that transform, or set "
+                "mag.mounting or mag_frame.",
+            )
+        return np.eye(3) if q_imu_mag is None else to_matrix(q_imu_mag)
+
+
+class _Sensor:
+    """One sensor's calibration, and what has been learnt about its range."""
+
+    def __init__(
+        self,
+        settings: SensorSettings,
+        limit: float,
+        clipped_bit: int = 0,
+        full_scale: float = 0.0,
+        least_range: float = np.inf,
+    ) -> None:
+        self._settings = settings
+        least_range = np.inf if full_scale else least_range
+        self._rules = (settings.unit_scale, limit, least_range, clipped_bit)
+        self._clipping = np.zeros((4, 3))
+        self._clipping[_CEILING] = 0.98 * full_scale or np.inf  # the driver's calibration blurs it
+        self.mount(np.eye(3))
+
+    def mount(self, body_sensor: Floats) -> None:
+        """Set the rotation into the body, unless the sensor's settings give their own."""
+        settings = self._settings
+        if settings.mounting:
+            body_sensor = to_matrix(from_euler(settings.mounting))
+        matrix = body_sensor @ np.reshape(settings.matrix, (3, 3))
+        self._affine = np.column_stack([matrix, -matrix @ settings.bias])
+        self._stated = self._turned = UNKNOWN_COVARIANCE
+
+    def correct(self, raw: Floats, flags: Any) -> Floats:
+        """Calibrated rows. Adds to `flags` for those that are clipped or invalid."""
+        raw = np.ascontiguousarray(raw, dtype=float)
+        corrected = np.empty(raw.shape)
+        _correct(raw, self._affine, self._clipping, flags, corrected, *self._rules)
+        return corrected
+
+    def covariance(self, stated: tuple[float, ...]) -> tuple[float, ...]:
+        """The driver's covariance in the body's axes; "unknown" and "absent" stay as they are."""
+        if stated != self._stated:
+            matrix = self._affine[:, :3] * self._settings.unit_scale
+            turned = matrix @ np.reshape(stated, (3, 3)) @ matrix.T
+            self._stated = stated
+            self._turned = stated if stated[0] < 0 else tuple(turned.ravel().tolist())
+        return self._turned
+
+
+@kernel
+def _correct(
+    raw: Floats,
+    affine: Floats,
+    clipping: Floats,
+    flags: Any,
+    corrected: Floats,
+    unit_scale: float,
+    limit: float,
+    least_range: float,
+    clipped_bit: int,
+) -> None:
+    for row in range(raw.shape[0]):
+        x, y, z = raw[row, 0] * unit_scale, raw[row, 1] * unit_scale, raw[row, 2] * unit_scale
+        dead_magnetometer = clipped_bit == 0 and x == 0 and y == 0 and z == 0
+        if dead_magnetometer or not (abs(x) < limit and abs(y) < limit and abs(z) < limit):
+            flags[row] |= _INVALID
+            x = y = z = 0.0
+        elif clipped_bit and _is_clipped((x, y, z), clipping, least_range):
+            flags[row] |= clipped_bit
+        for axis in range(3):
+            scaled = affine[axis, 0] * x + affine[axis, 1] * y + affine[axis, 2] * z
+            corrected[row, axis] = scaled + affine[axis, 3]
+
+
+@kernel
+def _is_clipped(reading: Any, clipping: Floats, least_range: float) -> bool:
+    """An axis's range shows when it repeats its largest value while another axis changes."""
+    changed = False
+    for axis in range(3):
+        changed = changed or reading[axis] != clipping[_PREVIOUS, axis]
+    clipped = False
+    for axis in range(3):
+        size = abs(reading[axis])
+        if size > least_range:
+            stuck = reading[axis] == clipping[_PREVIOUS, axis]
+            clipping[_REPEATS, axis] = clipping[_REPEATS, axis] + changed if stuck else 0.0
+            if size > 1.05 * clipping[_PEAK, axis]:
+                clipping[_PEAK, axis], clipping[_CEILING, axis] = size, np.inf
+            if clipping[_REPEATS, axis] >= 2 and size > 0.95 * clipping[_PEAK, axis]:
+                clipping[_CEILING, axis] = 0.995 * size
+        clipping[_PREVIOUS, axis] = reading[axis]
+        clipped = clipped or size >= clipping[_CEILING, axis]
+    return clipped

@@ -1,0 +1,1 @@
+"""Thin rclpy nodes around the stages; the only package that imports ROS."""

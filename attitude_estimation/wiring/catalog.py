@@ -1,0 +1,30 @@
+"""Every stage, by the name of the node that wraps it."""
+
+from __future__ import annotations
+
+import importlib
+
+from attitude_estimation.core.stage import Stage
+
+PREPROCESSOR = "imu_preprocessor"
+ESTIMATOR = "attitude_estimator"
+SIMULATOR = "simulator"
+
+_STAGES = {
+    SIMULATOR: "sources.simulator:Simulator",
+    "array_source": "sources.array_source:ArraySource",
+    "gnss_source": "sources.gnss_source:GnssSource",
+    PREPROCESSOR: "inertial.preprocessor:ImuPreprocessor",
+    "array_doa": "array.stage:ArrayDoa",
+    "gnss_los": "gnss.line_of_sight:GnssLos",
+    "gnss_baseline": "gnss.stage:GnssBaseline",
+    ESTIMATOR: "estimators.stage:AttitudeEstimator",
+}
+NODES = tuple(_STAGES)  # from the sensors to the estimate
+SOURCES = (SIMULATOR, "array_source", "gnss_source")
+
+
+def stage_type(node: str) -> type[Stage]:
+    """The stage's class, imported on first use so that a node loads only what it runs."""
+    module, name = _STAGES[node].split(":")
+    return getattr(importlib.import_module(f"attitude_estimation.{module}"), name)

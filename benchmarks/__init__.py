@@ -1,0 +1,1 @@
+"""Accuracy and speed beside the peers. `./run bench NAME` runs the `main` of that module."""
