@@ -103,3 +103,8 @@ class Waves:
     def __call__(self, t: Floats) -> Floats:
         """The values, (n, 3)."""
         return self._amplitude * np.sin(t[:, None, None] * self._pulsation + self._phase).sum(1)
+
+
+def along(course: Floats, speed: Floats, climb: Floats) -> Floats:
+    """The velocity for a course (anticlockwise from east), a ground speed and a rate of climb."""
+    return np.column_stack([speed * np.cos(course), speed * np.sin(course), climb])

@@ -1,0 +1,16 @@
+"""Wahba's problem: the attitude that best fits every vector, each weighted by its covariance."""
+
+from __future__ import annotations
+
+from attitude_estimation.core.samples import Floats
+from attitude_estimation.estimators.single_frame import Pairs, SingleFrame
+from attitude_estimation.geometry.alignment import solve_pairs
+
+
+class Wahba(SingleFrame):
+    """Takes gravity, the field, and each fresh radio direction and GNSS baseline."""
+
+    takes_pairs = True
+
+    def _solve(self, pairs: Pairs) -> tuple[Floats, Floats]:
+        return solve_pairs(pairs.body, pairs.world, pairs.body_covariance, pairs.world_covariance)
