@@ -1,0 +1,128 @@
+"""Rows of cells to blocks of samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from attitude_estimation.core import topics
+from attitude_estimation.core.samples import SECOND, Field, Floats, Imu, Stamped, Stamps
+from attitude_estimation.formats import units
+from attitude_estimation.formats.csv import numbers
+from attitude_estimation.formats.csv.clock import NO_STAMP, Clock
+from attitude_estimation.formats.csv.columns import Column
+from attitude_estimation.formats.csv.rows import Rows
+from attitude_estimation.formats.csv.sensors import SensorUnit, stated_scales
+from attitude_estimation.formats.log_base import Log, plain, reference
+
+Mask = NDArray[np.bool_]
+_INERTIAL = ("gyro", "accel")
+
+
+class BlockMaker:
+    """A row is good if it has a time and all the IMU's numbers, or none of them but another's."""
+
+    def __init__(
+        self, log: Log, used: dict[str, list[Column]], mark: str, rate: float | None, rows: Rows
+    ) -> None:
+        """`used` has the columns by group; `rate` stamps the rows if there is no time column."""
+        self._log, self._used, self._mark, self._rows = log, used, mark, rows
+        self._time = rate or self._clock()
+        self._units = {
+            sensor: SensorUnit(log.path, sensor, used[sensor], log.options, log.health)
+            for sensor in (*_INERTIAL, "mag")
+            if sensor in used
+        }
+        self._inertial = [group for group in _INERTIAL if group in used]
+        self._rows_before = 0
+
+    def convert(self, lines: Sequence[int], rows: list[list[str]]) -> list[Stamped]:
+        """The samples in rows of full width, which stand on those lines."""
+        cells = list(zip(*rows, strict=True))
+        values = {
+            group: np.column_stack([numbers.to_floats(cells[c.position], self._mark) for c in used])
+            for group, used in self._used.items()
+            if used and group != "t"
+        }
+        stamp_ns = self._stamps(cells, values)
+        whole = {group: np.isfinite(values[group]).all(axis=1) for group in values}
+        good = (stamp_ns != NO_STAMP) & self._has_readings(values, whole)
+        self._account(lines, rows, good, stamp_ns)
+        for group in whole:
+            whole[group] &= good
+
+        samples: list[Stamped] = []
+        if "mag" in values:
+            self._count_bad_fields(lines, good & ~whole["mag"], values["mag"])
+            field = self._units["mag"].to_si(values["mag"][whole["mag"]])
+            samples.append((topics.MAG_RAW, Field(stamp_ns[whole["mag"]], field)))
+        if "reference" in values:
+            keep = good if "score" in values else whole["reference"]
+            q = np.where(values.get("score", 1) == 0, np.nan, values["reference"])
+            samples.append((topics.TRUTH, reference(stamp_ns[keep], q[keep])))
+        if self._inertial:
+            samples.append((topics.IMU_RAW, self._imu(stamp_ns, values, whole[self._inertial[0]])))
+        return [(topic, sample) for topic, sample in samples if len(sample.stamp_ns)]
+
+    def _clock(self) -> Clock:
+        log, columns = self._log, self._used["t"]
+        order = log.options.units.get("t")
+        order = order if order in units.DATE_ORDERS else None
+        scales = None if order else stated_scales(log.path, "t", columns, log.options)
+        place = f"{log.path}: the time column {columns[0].label}"
+        return Clock(place, log.health, self._mark, scales[0] if scales else None, order)
+
+    def _stamps(self, cells: list[tuple[str, ...]], values: dict[str, Floats]) -> Stamps:
+        if isinstance(self._time, Clock):
+            part = values["nanosec"][:, 0] if "nanosec" in values else None
+            return self._time.stamps(cells[self._used["t"][0].position], part)
+        row_numbers = self._rows_before + np.arange(len(cells[0]))
+        self._rows_before += len(row_numbers)
+        return np.rint(row_numbers * (SECOND / self._time)).astype(np.int64)
+
+    def _has_readings(self, values: dict[str, Floats], whole: dict[str, Mask]) -> Mask:
+        main = self._inertial or [group for group in ("mag", "reference") if group in values]
+        is_whole = np.all([whole[group] for group in main], axis=0)
+        is_blank = np.all([np.isnan(values[group]).all(axis=1) for group in main], axis=0)
+        if not self._inertial:
+            return is_whole | is_blank
+        has_other = np.any([whole[g] for g in ("mag", "reference") if g in whole], axis=0)
+        return is_whole | (is_blank & has_other)
+
+    def _imu(self, stamp_ns: Stamps, values: dict[str, Floats], keep: Mask) -> Imu:
+        absent = np.full((np.count_nonzero(keep), 3), np.nan)
+        gyro, accel = (
+            self._units[group].to_si(values[group][keep]) if group in values else absent
+            for group in _INERTIAL
+        )
+        return Imu(stamp_ns[keep], gyro, accel)
+
+    def _account(
+        self, lines: Sequence[int], rows: list[list[str]], good: Mask, stamp_ns: Stamps
+    ) -> None:
+        self._rows.good += int(np.count_nonzero(good))
+        if len(bad := np.flatnonzero(~good)):
+            row = bad[0]
+            self._rows.drop(lines[row], self._fault(rows[row], stamp_ns[row] != NO_STAMP), len(bad))
+
+    def _fault(self, row: list[str], has_time: bool) -> str:
+        for group in (*_INERTIAL, "mag", "reference") if has_time else ("t",):
+            for column in self._used.get(group, ()):
+                cell = row[column.position].strip()
+                if not has_time or not np.isfinite(numbers.to_floats([cell], self._mark)[0]):
+                    shown = f"'{plain(cell, 40)}'" if cell else "nothing"
+                    needed = "a number" if has_time else "a time"
+                    return f"has {shown} in column {column.label}, where {needed} is needed"
+        return "has no reading"
+
+    def _count_bad_fields(self, lines: Sequence[int], lacking: Mask, field: Floats) -> None:
+        """Blank cells are usual between a slow magnetometer's readings; anything else is not."""
+        if len(bad := np.flatnonzero(lacking & ~np.isnan(field).all(axis=1))):
+            self._log.health.count("bad magnetometer readings skipped", len(bad))
+            self._log.health.warn(
+                "bad field",
+                f"{self._log.path}:{lines[bad[0]]}: skipping magnetometer readings that are not "
+                "three numbers, from this one on",
+            )

@@ -1,0 +1,101 @@
+"""What a column's heading says: which quantity it holds, and in what unit."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from attitude_estimation.formats import units
+
+GROUPS = {
+    "t": ("t",),
+    "gyro": ("gx", "gy", "gz"),
+    "accel": ("ax", "ay", "az"),
+    "mag": ("mx", "my", "mz"),
+    "reference": ("qw", "qx", "qy", "qz"),
+    "nanosec": ("nanosec",),  # the second half of a ROS stamp
+    "score": ("score",),  # 0 where the reference does not count
+}
+ROLES = tuple(role for roles in GROUPS.values() for role in roles)
+
+_LONGEST = 160  # characters of a heading that are looked at
+_SENSORS = {  # the letters that stand alone, and the words that may follow any prefix
+    "gyro": ("g|w|wrss|gy", "gyroscope|gyros?|gyr|omega|angularvel(?:ocity)?|angvel|"
+             "angular(?:rate|speed)|angrate|rotationrate|rateofturn"),
+    "accel": ("a|arss|ac", "(?:linear|lin)?acc(?:el(?:erometer|eration)?|l)?|specificforce"),
+    "mag": ("m|b|h", "magnetometer|magnetic(?:field)?|magfield|magnet|magn?|compass"),
+}  # fmt: skip
+_FILLER = "(?:raw|uncalibrated|uncal|calibrated|cal|axis|body|data|in)*"
+_NOT_A_READING = re.compile("bias|offset|std|sigma|cov|var|free|user|gravity|angular|delta")
+_TIME_WORDS = (  # the more trusted first
+    "(?:.*header)stamp",
+    "t",
+    "(?:ros|imu|sample|sensor|unix|epoch|utc|elapsed|rel|relative|date|system)?"
+    "(?:time(?:stamp)?|stamp)(?:utc|unix|epoch|elapsed|sincestart|sinceboot|boot)?",
+    "ts|epoch|utc|elapsed|secondselapsed|zeit|temps|tiempo|",
+    "date",
+)
+
+
+class Heading(NamedTuple):
+    """The reading of one heading."""
+
+    role: str
+    rank: int  # of several headings for a role, the lowest wins
+    unit: str  # as written; empty if there is none
+
+
+def group_of(role: str) -> str:
+    return next(group for group, roles in GROUPS.items() if role in roles)
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The squashed name, and what stands in brackets or after a slash with spaces round it."""
+    heading = re.sub(r"\[([012])\]", lambda index: "xyz"[int(index[1])], heading[:_LONGEST])
+    heading = re.sub(r"[\[(]([xyzXYZ])[\])]", r"\1", heading)
+    if match := re.fullmatch(r"(.*?)(?:[\[({<](.*)[\])}>]|\s/\s(.*))\s*", heading):
+        return units.squash(match[1]), (match[2] or match[3] or "").strip()
+    return units.squash(heading), ""
+
+
+def read_heading(heading: str) -> Heading | None:
+    """The role that a heading names, if any."""
+    name, unit = split_unit(heading)
+    for sensor, patterns in _SENSOR_PATTERNS.items():
+        for pattern in patterns:
+            match = pattern.fullmatch(name)
+            if match and not _NOT_A_READING.search(match["prefix"]):
+                role = GROUPS[sensor]["xyz".index(match["axis"])]
+                unit = unit or match["unit"] or match["early_unit"] or ""
+                return Heading(role, int(bool(match["prefix"])), unit)
+    if match := re.fullmatch("(ref|reference|true|truth|gt)?q(?:uat|uaternion|rs)?([wxyz])", name):
+        return Heading("q" + match[2], int(not match[1]), "")
+    if re.fullmatch(".*stamp(?:nanosec|nsecs?)", name) and re.search(r"[./]n", heading):
+        return Heading("nanosec", 0, "")
+    if name == "score":
+        return Heading("score", 0, "")
+    for rank, pattern in enumerate(_TIME_PATTERNS):
+        if name and (match := pattern.fullmatch(name)):
+            bare = name == "ts"  # more often short for timestamp than t in seconds
+            stated = "" if bare and heading.strip().isalpha() else match["unit"]
+            return Heading("t", rank, unit or stated or "")
+    return None
+
+
+def _unit_pattern(quantity: str, name: str = "unit") -> str:
+    return f"(?P<{name}>{'|'.join(units.spellings(quantity))})?"
+
+
+def _sensor_patterns(sensor: str) -> list[re.Pattern[str]]:
+    letters, words = _SENSORS[sensor]
+    axis, unit = "(?P<axis>[xyz])", _FILLER + _unit_pattern(sensor)
+    early = _FILLER + _unit_pattern(sensor, "early_unit")
+    return [
+        re.compile(f"(?P<prefix>.*?)(?:{words}){early}{axis}{unit}"),
+        re.compile(f"(?P<prefix>(?:imu|raw)?)(?:{letters})(?P<early_unit>){axis}{unit}"),
+        re.compile(f"(?P<prefix>){axis}{_FILLER}(?:{words})(?P<early_unit>){unit}"),
+    ]
+
+
+_SENSOR_PATTERNS = {sensor: _sensor_patterns(sensor) for sensor in _SENSORS}
+_TIME_PATTERNS = [re.compile(f"(?:{words})(?:in)?{_unit_pattern('t')}") for words in _TIME_WORDS]

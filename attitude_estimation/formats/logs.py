@@ -1,0 +1,54 @@
+"""Opens any log, whatever its name, by what it holds."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from attitude_estimation.core import topics
+from attitude_estimation.core.errors import InputError
+from attitude_estimation.core.samples import Field, Imu
+from attitude_estimation.formats.bag import files
+from attitude_estimation.formats.log_base import Log, LogOptions
+
+__all__ = ["Log", "LogOptions", "open_log", "read_whole"]
+
+
+def open_log(path: Path | str, options: LogOptions | None = None) -> Log:
+    """Open a CSV (plain or gzip), a ROS 1 or ROS 2 bag (folder or file), or a PX4 ULog."""
+    path, options = Path(path), options or LogOptions()
+    if not path.is_file() and not path.is_dir():
+        raise InputError(f"{path}: no such file or folder; a log cannot be read from a pipe")
+    if files.is_bag(path):
+        from attitude_estimation.formats.bag.reader import BagLog
+
+        return BagLog(path, options)
+    if files.first_bytes(path).startswith(b"ULog\x01\x12\x35"):
+        from attitude_estimation.formats.ulog import ULog
+
+        return ULog(path, options)
+    from attitude_estimation.formats.csv.reader import CsvLog
+
+    return CsvLog(path, options)
+
+
+def read_whole(path: Path | str, topic: str, options: LogOptions | None = None) -> Any:
+    """All finite rows of `topics.IMU_RAW` or `topics.MAG_RAW`, as one `Imu` or `Field`.
+
+    A log with only one of the gyro and the accelerometer gives NaN for the other.
+    """
+    wanted = {topic: Imu if topic == topics.IMU_RAW else Field}
+    with open_log(path, replace(options or LogOptions(), partial_imu=True)) as log:
+        if not log.find(wanted):
+            raise log.lacks(topic)
+        blocks: list[Any] = [sample for _, sample in log.read(wanted)]
+    parts = ("gyro", "accel") if topic == topics.IMU_RAW else ("field",)
+    vectors = [np.concatenate([getattr(b, part) for b in blocks]) for part in parts if blocks]
+    finite = [good for vector in vectors if (good := np.isfinite(vector).all(axis=1)).any()]
+    if not finite:
+        raise InputError(f"{path}: no usable sample of {topic}")
+    stamp_ns = np.concatenate([block.stamp_ns for block in blocks])
+    return wanted[topic](stamp_ns, *vectors, frame=blocks[0].frame).rows(np.all(finite, axis=0))

@@ -1,0 +1,109 @@
+"""Units as people write them, and whether numbers without one have a believable size."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+
+from attitude_estimation.core.errors import InputError
+from attitude_estimation.geometry.earth import GRAVITY
+
+_DEGREE = math.pi / 180
+# By quantity: the usual spelling, its size in SI, and other spellings after `squash`.
+_UNITS = {
+    "t": (
+        ("s", 1.0, "sec secs second seconds"),
+        ("ms", 1e-3, "msec msecs millis millisec millisecond milliseconds"),
+        ("us", 1e-6, "usec usecs micros microsec microsecond microseconds"),
+        ("ns", 1e-9, "nsec nsecs nanos nanosec nanosecond nanoseconds"),
+        ("min", 60.0, "minutes"),
+    ),
+    "gyro": (
+        ("rad/s", 1.0, "rad radsec rads1 radps radpers radpersec radianss radianssec radians"),
+        ("deg/s", _DEGREE, "deg dps degsec degs1 degps degpers degpersec degrees degreess "
+         "degreessec degreespersecond"),
+        ("mdps", _DEGREE / 1000, "mdegs"),
+        ("mrad/s", 1e-3, ""),
+        ("rpm", math.tau / 60, ""),
+    ),
+    "accel": (
+        ("m/s^2", 1.0, "mss mps2 mpss msec2 mpers2"),
+        ("g", GRAVITY, "gs gn"),
+        ("mg", GRAVITY / 1000, "millig"),
+        ("ft/s^2", 0.3048, ""),
+    ),
+    "mag": (
+        ("uT", 1e-6, "microtesla microteslas utesla microt"),
+        ("T", 1.0, "tesla"),
+        ("gauss", 1e-4, "g ga gs"),
+        ("mG", 1e-7, "mga mgauss milligauss"),
+        ("nT", 1e-9, "nanotesla"),
+        ("mT", 1e-3, "millitesla"),
+    ),
+}  # fmt: skip
+QUANTITIES = tuple(_UNITS)
+DATE_ORDERS = ("dmy", "mdy")  # given in place of a unit of time
+
+_TYPICAL = {"t": 0.007, "accel": GRAVITY, "mag": 45e-6}  # a step, gravity, the Earth's field
+# Wide enough for slow logs, hard running and a phone's hard iron; each excludes the next unit.
+_BELIEVABLE = {"t": (5e-5, 0.21), "accel": (4.0, 28.0), "mag": (5e-6, 2e-3)}
+
+
+def squash(text: str) -> str:
+    """Lower-case letters and digits only, so that m/s², M_S2 and m s^-2 are the same."""
+    text = unicodedata.normalize("NFKD", text.replace("º", "°")).lower()
+    return re.sub("[^a-z0-9]", "", text.replace("μ", "u").replace("°", "deg"))
+
+
+def spellings(quantity: str) -> dict[str, float]:
+    """The size in SI of each unit, by squashed spelling."""
+    return _SPELLINGS[quantity]
+
+
+def names(quantity: str) -> str:
+    """The usual spellings, for a message."""
+    return ", ".join(name for name, _, _ in _UNITS[quantity])
+
+
+def given_scale(quantity: str, text: str) -> float:
+    """The size in SI of a unit that the user names, or gives as that number."""
+    try:
+        scale = float(text)
+    except ValueError:
+        scale = spellings(quantity).get(squash(text), math.nan)
+    if not 1e-30 < scale < 1e30:
+        raise InputError(
+            f"--unit {quantity}={text}: give one of {names(quantity)}, "
+            "or the size of one count in SI units"
+        )
+    return scale
+
+
+def is_believable(quantity: str, size: float) -> bool:
+    """Whether a time step, or the length of a sensor's vector, can be that many SI units."""
+    low, high = _BELIEVABLE[quantity]
+    return low <= size <= high
+
+
+def likely(quantity: str, size: float) -> str | None:
+    """The unit in which a step or a length comes nearest to the usual one, if any is believable."""
+    fitting = [
+        (abs(math.log(size * scale / _TYPICAL[quantity])), name)
+        for name, scale, _ in _UNITS[quantity]
+        if is_believable(quantity, size * scale)
+    ]
+    return min(fitting)[1] if fitting else None
+
+
+def advice(quantity: str, size: float) -> str:
+    """The mend for numbers of that size, to end a message with."""
+    if unit := likely(quantity, size):
+        return f"That looks like {unit}: if so, add --unit {quantity}={unit}"
+    return f"Add --unit {quantity}=UNIT with one of {names(quantity)}, or one count's size in SI"
+
+
+_SPELLINGS = {
+    quantity: {word: scale for name, scale, more in rows for word in (squash(name), *more.split())}
+    for quantity, rows in _UNITS.items()
+}
