@@ -1,0 +1,119 @@
+"""The process model: how a window of IMU rows moves the state, and how uncertain that is."""
+
+from __future__ import annotations
+
+import math
+
+from attitude_estimation.core.compiled import kernel
+from attitude_estimation.estimators.fusion.kalman import (
+    predict,
+    set_column,
+    set_identity,
+    set_turning,
+)
+from attitude_estimation.estimators.fusion.state import (
+    ACCEL_BIAS,
+    ACCEL_DELAY,
+    ANGLE,
+    DISTURBANCE,
+    DRIVEN,
+    FIELD,
+    GAINED,
+    GYRO_BIAS,
+    GYRO_MATRIX,
+    HARD_IRON,
+    POSITION,
+    SIZE,
+    VELOCITY,
+    State,
+)
+from attitude_estimation.estimators.fusion.triples import (
+    add,
+    axes,
+    combine,
+    get,
+    get_quaternion,
+    length,
+    minus,
+    plus,
+    put,
+    scaled,
+)
+from attitude_estimation.geometry.earth import GRAVITY
+from attitude_estimation.geometry.quaternion import Triple, dot, rotate
+
+UP = (0.0, 0.0, 1.0)
+
+
+@kernel
+def window_acceleration(state: State) -> Triple:
+    """The mean acceleration in the world since the last step."""
+    gained = minus(get(state.now, GAINED), get(state.anchor, GAINED))
+    gained_world = rotate(get_quaternion(state.q_world_strapdown, 0), gained)
+    return plus(scaled(gained_world, 1 / state.window.duration), UP, -GRAVITY)
+
+
+@kernel
+def propagate(state: State, acceleration: Triple) -> None:
+    """Take the mean and the covariance to the end of the window."""
+    duration = state.window.duration
+    add(state.mean, POSITION, plus(get(state.mean, VELOCITY), acceleration, duration / 2), duration)
+    add(state.mean, VELOCITY, acceleration, duration)
+    decay = math.exp(-duration / state.tuning.disturbance_time)
+    _fill_transition(state, acceleration)
+    _fill_noise(state, acceleration, decay)
+    predict(state, decay)
+
+
+@kernel
+def _fill_transition(state: State, acceleration: Triple) -> None:
+    window, transition = state.window, state.transition
+    to_world = axes(get_quaternion(state.q_world_strapdown, 0))
+    position, velocity, angle = POSITION - DRIVEN, VELOCITY - DRIVEN, ANGLE - DRIVEN
+    set_identity(transition, position, VELOCITY, window.duration)
+
+    # A velocity that is only assumed to be small says nothing of the heading, so the vehicle's own
+    # acceleration counts only where an aid gives the velocity and the heading is roughly known.
+    linked = state.motion.navigating and state.has_north
+    force = plus(scaled(UP, GRAVITY), acceleration, 1.0 if linked else 0.0)
+    set_turning(transition, velocity, scaled(force, window.duration))
+    swing = combine(to_world, get(window.swing, 0))
+    set_column(transition, velocity, ACCEL_DELAY, scaled(swing, -1.0))
+    for i in range(3):
+        against_axis = scaled(combine(to_world, get(window.axes, 3 * i)), -1.0)
+        set_column(transition, velocity, ACCEL_BIAS + i, against_axis)
+        set_column(transition, angle, GYRO_BIAS + i, against_axis)
+    for i in range(9):
+        set_column(transition, angle, GYRO_MATRIX + i, combine(to_world, get(window.turns, 3 * i)))
+
+
+@kernel
+def _fill_noise(state: State, acceleration: Triple, decay: float) -> None:
+    window, tuning, motion, noise = state.window, state.tuning, state.motion, state.process_noise
+    duration = window.duration
+    rate = plus(scaled(get(window.gyro, 0), 1 / duration), get(state.mean, GYRO_BIAS), -1.0)
+    angle = (state.gyro_noise**2 + tuning.turn_noise**2 * dot(rate, rate)) * duration
+    angle += tuning.gyro_rough**2 * window.gyro_roughness
+    # While clipping lasts, its errors add up as they are and not as independent ones.
+    angle += window.lost_turn * (window.lost_turn + 2 * motion.lost_turn)
+    speed = state.accel_noise**2 + tuning.force_noise**2 * dot(acceleration, acceleration)
+    speed = speed * duration + tuning.accel_rough**2 * window.accel_roughness + window.lost_speed**2
+    if not motion.navigating:
+        surge = max(0.0, length(get(motion.surge, 0)) - tuning.surge_floor)
+        speed += (tuning.speed_walk**2 + (tuning.surge_gain * surge) ** 2) * duration
+    elif not state.has_north:
+        speed += (acceleration[0] ** 2 + acceleration[1] ** 2) * duration
+
+    for i in range(SIZE):
+        noise[i] = 0.0
+    for start, variance in (
+        (ANGLE, angle),
+        (VELOCITY, speed),
+        (POSITION, tuning.place_walk**2 * duration),
+        (GYRO_BIAS, state.gyro_bias_walk**2 * duration),
+        (ACCEL_BIAS, tuning.accel_bias_walk**2 * duration),
+        (HARD_IRON, tuning.hard_iron_walk**2 * duration),
+        (DISTURBANCE, tuning.disturbance**2 * (1 - decay * decay)),
+    ):
+        put(noise, start, (variance, variance, variance))
+    noise[FIELD + 1] = noise[FIELD + 2] = tuning.field_walk**2 * duration
