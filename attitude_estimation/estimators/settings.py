@@ -61,6 +61,9 @@ class EstimatorSettings(Settings):
         0.5, "The longest step that the gyro is integrated over.", "s", low=0.001
     )
 
+    standby: bool = setting(
+        True, "Calibrate raw samples in this node while a launched imu_preprocessor is down."
+    )
     publish_tf: bool = setting(True, "Broadcast the attitude on /tf.")
     fixed_frame: str = setting("odom", "The world frame of poses, markers and TF.")
     reverse_tf: bool = setting(False, "Broadcast the world as a child of the body instead.")

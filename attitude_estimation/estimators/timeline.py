@@ -13,7 +13,7 @@ _STEP_RUN = 10  # and that must lie a little back before the clock counts as ste
 _FROZEN_RUN = 100
 _MEMORY = 200  # samples that rate and jitter are averaged over
 _BUNCHED_SHARE = 0.2  # of steps that are next to nothing, above which stamps are arrival times
-_CATCH_UP = 0.05  # share of the lag behind bunched stamps that each step makes up
+_CATCH_UP = 0.02  # share of the lag behind bunched stamps that each step makes up
 
 
 class Tick(NamedTuple):

@@ -1,8 +1,8 @@
-"""The two fast message types straight from and to their serialised bytes.
+"""The fast message types straight from and to their serialised bytes.
 
-Building a message object costs rclpy far more than a filter step, so nodes skip it for Imu and
-MagneticField. Both are a header followed by doubles, in the plain CDR that every ROS 2
-middleware hands over.
+Building a message object costs rclpy far more than a filter step, so nodes skip it for what
+comes at the IMU's rate. Each type is a header followed by doubles, in the plain CDR that every
+ROS 2 middleware hands over.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ from attitude_estimation.formats.messages import ABSENT_COVARIANCE, imu_covarian
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _IMU_DOUBLES = 37
 _FIELD_DOUBLES = 12
+_POSE_DOUBLES = 43
+_POSE_ROTATION_COVARIANCE = 7 + np.arange(36).reshape(6, 6)[3:, 3:].ravel()
 _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, *ABSENT_COVARIANCE)
 
 
@@ -31,6 +33,24 @@ def decode_imu(data: bytes) -> Imu:
 def decode_field(data: bytes) -> Field:
     stamp_ns, frame, values = _unpack(data, _FIELD_DOUBLES)
     return Field(np.array([stamp_ns]), np.array([values[:3]]), frame)
+
+
+def decode_pose(data: bytes) -> Attitude:
+    """From a PoseWithCovarianceStamped."""
+    stamp_ns, _, values = _unpack(data, _POSE_DOUBLES)
+    row = np.array([values])
+    covariance = row[:, 7:].reshape(1, 6, 6)[:, 3:, 3:].copy()
+    return Attitude(np.array([stamp_ns]), row[:, [6, 3, 4, 5]], covariance, position=row[:, :3])
+
+
+def encode_pose(attitude: Attitude, world: str) -> list[bytes]:
+    """A PoseWithCovarianceStamped for each row."""
+    rows = np.zeros((len(attitude.stamp_ns), _POSE_DOUBLES))
+    rows[:, :3] = 0.0 if attitude.position is None else attitude.position
+    rows[:, 3:6], rows[:, 6] = attitude.q_world_body[:, 1:], attitude.q_world_body[:, 0]
+    rows[:, _POSE_ROTATION_COVARIANCE] = attitude.covariance.reshape(-1, 9)
+    stamps = attitude.stamp_ns.tolist()
+    return [_pack(at, world, row) for at, row in zip(stamps, rows.tolist(), strict=True)]
 
 
 def encode_imu(imu: Imu, attitude: Attitude | None = None) -> list[bytes]:

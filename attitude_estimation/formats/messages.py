@@ -79,8 +79,12 @@ def decode(kind: type[Sample], message: Any) -> Any:
             for each in message.transforms
         ]
         return Mountings(0, links)
-    stamp = message.header.stamp
-    return _DECODERS[kind](message, stamp.sec * SECOND + stamp.nanosec, message.header.frame_id)
+    return _DECODERS[kind](message, stamp_of(message), message.header.frame_id)
+
+
+def stamp_of(message: Any) -> int:
+    """The stamp in a message's header."""
+    return message.header.stamp.sec * SECOND + message.header.stamp.nanosec
 
 
 def encode(type_name: str, sample: Any, world: str = "odom") -> list[tuple[int, Fields]]:

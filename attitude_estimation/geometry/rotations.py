@@ -113,7 +113,7 @@ def from_euler(roll_pitch_yaw: ArrayLike) -> Floats:
 
 
 def to_euler(q: ArrayLike) -> Floats:
-    """(roll, pitch, yaw). Pointing straight up or down, only their sum or difference has meaning."""
+    """(roll, pitch, yaw). At a pitch of ±90°, roll and yaw have meaning only together."""
     w, x, y, z = _parts(q)
     half_sum, half_difference = np.arctan2(z + x, w - y), np.arctan2(z - x, w + y)
     pitch = 2 * np.arctan2(np.hypot(w + y, z - x), np.hypot(w - y, z + x)) - np.pi / 2

@@ -55,6 +55,7 @@ class ImuPreprocessor(Stage):
             self.inputs[topics.MAG_RAW] = self.outputs[topics.MAG_CALIBRATED] = Field
         self._tree = FrameTree()
         self._imu_frame = self._mag_frame = ""
+        self._early_field: Field | None = None  # held until the frame to turn it into is known
         self.configure(settings)
 
     def configure(self, settings: PreprocessorSettings) -> None:
@@ -77,8 +78,14 @@ class ImuPreprocessor(Stage):
 
     def process(self, topic: str, sample: Any) -> list[Stamped]:
         if topic == topics.IMU_RAW:
-            return self._process_imu(sample)
+            made = self._process_imu(sample)
+            if self._early_field is not None:
+                made, self._early_field = self._process_field(self._early_field) + made, None
+            return made
         if topic == topics.MAG_RAW:
+            if self._tree and not self._imu_frame:
+                self._early_field = sample
+                return []
             return self._process_field(sample)
         if bad := self._tree.add(sample.links):
             self.health.count("invalid static transforms", bad)
@@ -183,11 +190,11 @@ class ImuPreprocessor(Stage):
         self._mag.mount(body_imu @ self._imu_from_magnetometer())
 
     def _imu_from_magnetometer(self) -> Floats:
-        if self._settings.mag.mounting or not self._mag_frame:
+        imu_frame = self._imu_frame
+        if self._settings.mag.mounting or not (imu_frame and self._mag_frame):
             return np.eye(3)
-        imu_frame = self._imu_frame or self._settings.base_frame
-        q_imu_mag = self._tree.rotation(imu_frame, self._mag_frame) if self._imu_frame else None
-        if q_imu_mag is None and self._imu_frame:
+        q_imu_mag = self._tree.rotation(imu_frame, self._mag_frame)
+        if q_imu_mag is None:
             self.health.warn(
                 "magnetometer frame",
                 f"/tf_static has no transform from {imu_frame!r} to {self._mag_frame!r}, so the "

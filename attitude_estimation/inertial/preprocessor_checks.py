@@ -69,7 +69,7 @@ class GravityCheck(SizeCheck):
         if GRAVITY / 4 < size < 5 * GRAVITY:
             return ""
         cause = self._likely_unit(size, GRAVITY, _ACCEL_UNITS) or (
-            "Either the driver has removed gravity, which it must not, or accel.unit_scale is wrong."
+            "The driver has removed gravity, which it must not, or accel.unit_scale is wrong."
         )
         return f"The accelerometer reads {size:.3g} m/s² where gravity gives 9.81. {cause}"
 

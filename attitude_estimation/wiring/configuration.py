@@ -60,6 +60,8 @@ class Configuration:
         shared = self._sections[EVERY_NODE]
         entries = {name: shared[name] for name in shared if name in declared or is_ros_own(name)}
         entries.update(self._sections.get(node, {}))
+        if node == catalog.PREPROCESSOR and "use_mag" in self._sections.get(catalog.ESTIMATOR, {}):
+            entries.setdefault("use_mag", self._sections[catalog.ESTIMATOR]["use_mag"])
         values = {}
         for name, value, place in entries.values():
             if name not in declared and not is_ros_own(name):
@@ -95,7 +97,7 @@ class Configuration:
     def _check_shared_names(self) -> None:
         unknown = {name for name in self._sections[EVERY_NODE] if not is_ros_own(name)}
         known: set[str] = set()
-        for node in sorted(reversed(catalog.NODES), key=lambda node: node not in self._sections):
+        for node in sorted(catalog.NODES, key=lambda node: node not in self._sections):
             if not unknown:
                 return
             known.update(_declared(node))

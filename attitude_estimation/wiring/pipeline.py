@@ -25,6 +25,11 @@ class Pipeline:
             for topic in stage.inputs:
                 self._readers[topic].append(stage)
         self.inputs = {topic: wanted[topic] for topic in wanted if topic not in self.outputs}
+        self.required = {  # the inputs whose silence is a fault
+            topic
+            for topic in self.inputs
+            if any(topic not in stage.optional for stage in self._readers[topic])
+        }
 
     @classmethod
     def configured(cls, configuration: Configuration, sources: bool = False) -> Pipeline:

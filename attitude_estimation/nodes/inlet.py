@@ -1,0 +1,154 @@
+"""Receives samples, and explains why a topic is silent."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import (
+    DurabilityPolicy,
+    QoSCompatibility,
+    QoSProfile,
+    ReliabilityPolicy,
+    qos_check_compatible,
+)
+
+from attitude_estimation.core import topics
+from attitude_estimation.core.errors import InputError
+from attitude_estimation.core.health import Health
+from attitude_estimation.core.samples import Attitude, Field, Imu, Mountings, Sample, Velocity
+from attitude_estimation.formats import cdr, messages
+from attitude_estimation.nodes.loop import StockLoop, Urgency
+from attitude_estimation.nodes.outlet import QOS_OVERRIDES, message_class, queue_depth
+
+_PATIENCE = 3.0  # s of silence before it is reported
+_FROZEN_RUN = 50  # equal stamps in a row that mean a stuck clock rather than a bunch
+_FROM_BYTES: dict[tuple[type[Sample], str], Callable[[bytes], Sample]] = {
+    (Imu, messages.IMU): cdr.decode_imu,
+    (Field, messages.TYPES[Field]): cdr.decode_field,
+    (Attitude, messages.POSE_WITH_COVARIANCE): cdr.decode_pose,
+}
+_OTHER_TYPES = {
+    Attitude: (messages.POSE, messages.POSE_WITH_COVARIANCE, "nav_msgs/msg/Odometry"),
+    Velocity: (messages.TYPES[Velocity], "geometry_msgs/msg/TwistStamped"),
+}
+_MENDS = {
+    topics.MAG_RAW: " Without a magnetometer, set use_mag to false; tilt works either way.",
+}
+
+
+class Inlet:
+    """A best-effort subscription, which hears reliable publishers too."""
+
+    def __init__(
+        self,
+        node: Node,
+        loop: StockLoop,
+        health: Health,
+        topic: str,
+        kind: type[Sample],
+        deliver: Callable[[str, Any], None],
+        urgency: Urgency = Urgency.WAKES,
+    ) -> None:
+        self._node, self._loop, self._health = node, loop, health
+        self.topic, self._kind, self._deliver, self._urgency = topic, kind, deliver, urgency
+        self.received = self._checked = 0
+        self._heard_at = time.monotonic()
+        self._stamp_ns, self._same_stamps = -1, 0
+        self._subscribe(messages.message_type(topic, kind))
+
+    def set_urgency(self, urgency: Urgency) -> None:
+        self._urgency = urgency
+        self._loop.watch(self._subscription, urgency)
+
+    def check(self, expected: bool) -> None:
+        """Follow the publisher's choice of type, and report silence if messages are `expected`."""
+        key, now = f"{self.topic} silent", time.monotonic()
+        if self.received != self._checked:
+            self._checked, self._heard_at = self.received, now
+            self._health.clear(key)
+            return
+        if not expected and self._kind not in _OTHER_TYPES:
+            return
+        publishers = self._node.get_publishers_info_by_topic(self._name)
+        offered = {publisher.topic_type for publisher in publishers}
+        usable = offered.intersection(_OTHER_TYPES.get(self._kind, ()))
+        if usable and self._type_name not in offered:
+            self._loop.watch(self._subscription, None)
+            self._node.destroy_subscription(self._subscription)
+            self._subscribe(usable.pop())
+        elif expected and now - self._heard_at > _PATIENCE:
+            self._health.warn(key, f"Nothing comes on {self._name}: {self._why(publishers)}")
+
+    def _why(self, publishers: list[Any]) -> str:
+        if not publishers:
+            return (
+                "nobody publishes it. Start its driver or node, or remap the topic."
+                + _MENDS.get(self.topic, "")
+            )
+        if all(publisher.topic_type != self._type_name for publisher in publishers):
+            return f"its type is {publishers[0].topic_type}, but {self._type_name} is needed."
+        for publisher in publishers:
+            verdict, reason = qos_check_compatible(
+                publisher.qos_profile, self._subscription.qos_profile
+            )
+            if verdict == QoSCompatibility.ERROR:
+                return (
+                    f"the QoS of {publisher.node_name} does not match ({reason.rstrip(';')}). Set "
+                    f"qos_overrides.{self._name}.subscription.reliability or .durability to suit."
+                )
+        return (
+            f"{publishers[0].node_name} offers it but sends nothing. See that node's diagnostics."
+        )
+
+    def _subscribe(self, type_name: str) -> None:
+        self._type_name = type_name
+        self._from_bytes = _FROM_BYTES.get((self._kind, type_name))
+        qos = QoSProfile(depth=queue_depth(self._kind), reliability=ReliabilityPolicy.BEST_EFFORT)
+        if self._kind is Mountings:
+            qos = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._subscription = self._node.create_subscription(
+            message_class(type_name),
+            self.topic,
+            self._receive,
+            qos,
+            callback_group=self._loop.group,
+            qos_overriding_options=QOS_OVERRIDES,
+            raw=self._from_bytes is not None,
+        )
+        self._name = self._node.resolve_topic_name(self.topic)
+        self._loop.watch(self._subscription, self._urgency)
+
+    def _receive(self, message: Any) -> None:
+        self.received += 1
+        try:
+            decode = self._from_bytes
+            sample = decode(message) if decode else messages.decode(self._kind, message)
+        except InputError as error:
+            self._health.event(f"malformed messages on {self.topic}", f"{self._name}: {error}")
+            return
+        if self._kind is not Mountings:
+            self._mend_stamp(sample)
+        self._deliver(self.topic, sample)
+
+    def _mend_stamp(self, sample: Sample) -> None:
+        """Use the time of arrival while the driver's stamps are zero or stuck."""
+        has_rows = isinstance(sample.stamp_ns, np.ndarray)
+        stamp_ns = sample.stamp_ns.item() if has_rows else sample.stamp_ns
+        if stamp_ns != self._stamp_ns:
+            if self._same_stamps:
+                self._health.clear(f"{self.topic} stamps")
+            self._stamp_ns, self._same_stamps = stamp_ns, 0
+            return
+        self._same_stamps += 1
+        if stamp_ns == 0 or self._same_stamps > _FROZEN_RUN:  # one zero starts any simulation
+            self._health.warn(
+                f"{self.topic} stamps",
+                f"The stamps on {self._name} stay at {stamp_ns / 1e9:g}, so the time of arrival is "
+                "used. Mend the driver's header.stamp; for an IMU, constant_dt gives even steps.",
+            )
+            now_ns = self._node.get_clock().now().nanoseconds
+            sample.stamp_ns = np.array([now_ns]) if has_rows else now_ns

@@ -1,0 +1,69 @@
+"""Which processes a configuration needs. The launch files, `live` and `demo` all ask here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from attitude_estimation.core.errors import InputError
+from attitude_estimation.wiring import catalog
+from attitude_estimation.wiring.configuration import Configuration, is_ros_own
+
+PIPELINE = "pipeline"
+STAGES = "stages"  # the pipeline's parameter that lists them
+WAIT_FOR = "wait_for"  # a source's parameter: nodes that must be up before it starts
+
+
+class Process(NamedTuple):
+    """An executable of this package, with its ROS parameters."""
+
+    executable: str
+    parameters: dict[str, Any]
+
+
+def processes(
+    configuration: Configuration, composed: bool = False, sources: bool = True
+) -> list[Process]:
+    """A node for each stage or, if `composed`, one pipeline. Bad settings raise `InputError`."""
+    given = {}
+    for node in configuration.nodes(sources):
+        configuration.settings(node)
+        values = configuration.parameters(node).items()
+        given[node] = {name: value for name, value in values if value not in (None, ())}
+    if composed:
+        merged: dict[str, Any] = {STAGES: list(given)}
+        for node, own in given.items():
+            merged.update({name: own[name] for name in own if is_ros_own(name)})
+            merged.update(_nested(node, own))
+        return [Process(PIPELINE, merged)]
+    if catalog.PREPROCESSOR in given and configuration.settings(catalog.ESTIMATOR).standby:
+        use_mag = configuration.settings(catalog.PREPROCESSOR).use_mag
+        calibration = {**given[catalog.PREPROCESSOR], "use_mag": use_mag}
+        given[catalog.ESTIMATOR].update(_nested(catalog.PREPROCESSOR, calibration))
+    for node in given.keys() & catalog.SOURCES:
+        given[node][WAIT_FOR] = [other for other in given if other not in catalog.SOURCES]
+    return [Process(node, values) for node, values in given.items()]
+
+
+def under(node: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters that one node holds for a stage of another name, as `stage.name`."""
+    prefix = node + "."
+    return {
+        name.removeprefix(prefix): value
+        for name, value in parameters.items()
+        if name.startswith(prefix)
+    }
+
+
+def shipped(folder: str, name: str) -> Path:
+    """A file that comes with the package, in the checkout or wherever it is installed."""
+    for root in Path(__file__).resolve().parents[2:7]:
+        for base in root, root / "share" / "attitude_estimation":
+            if (base / "package.xml").is_file() and (base / folder / name).is_file():
+                return base / folder / name
+    raise InputError(f"{folder}/{name} is not among the package's files")
+
+
+def _nested(node: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"{node}.{name}": values[name] for name in values if not is_ros_own(name)}

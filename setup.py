@@ -1,0 +1,65 @@
+"""Packaging, for colcon and pip alike."""
+
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+NAME = "attitude_estimation"
+NODES = (
+    "imu_preprocessor",
+    "array_source",
+    "array_doa",
+    "gnss_los",
+    "gnss_source",
+    "gnss_baseline",
+    "attitude_estimator",
+    "simulator",
+    "pipeline",
+    "imu_filter_madgwick_node",
+    "complementary_filter_node",
+)
+
+
+def shared(folder):
+    return f"share/{NAME}/{folder}", sorted(str(path) for path in Path(folder).glob("*.*"))
+
+
+setup(
+    name=NAME,
+    version=re.search(r"<version>(.*)</version>", Path("package.xml").read_text()).group(1),
+    description="Attitude from inertial sensors, antenna arrays and GNSS baselines, for ROS 2",
+    license="Apache-2.0",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["*.css", "*.html"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        *map(shared, ("launch", "config", "rviz", "gazebo")),
+    ],
+    python_requires=">=3.10",
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "numba",
+        "pyyaml",
+        "click>=8",
+        "rich",
+        "matplotlib",
+        "pymap3d",
+        "pyserial",
+        "rosbags>=0.10",
+        "pyulog",
+        "sigmf",
+        "pygeomag>=1.1",
+        "pyrtcm",
+        "hatanaka",
+    ],
+    extras_require={"test": ["pytest"]},
+    entry_points={
+        "console_scripts": [
+            f"attitude = {NAME}.cli.main:main",
+            *(f"{node} = {NAME}.nodes.main:{node}" for node in NODES),
+        ]
+    },
+)

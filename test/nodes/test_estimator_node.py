@@ -1,0 +1,144 @@
+"""The AHRS as separate nodes and as one pipeline."""
+
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
+from helpers.ros import NORTH_ALONG_Y, START_NS, UP, Driver, wxyz, xyz
+from rcl_interfaces.srv import DescribeParameters, GetParameters
+from sensor_msgs.msg import Imu
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from attitude_estimation.core import topics
+from attitude_estimation.formats.logs import read_whole
+from attitude_estimation.formats.messages import stamp_of
+from attitude_estimation.geometry import rotations
+from attitude_estimation.wiring import plan
+from attitude_estimation.wiring.configuration import Configuration
+
+AHRS = Path(__file__).parents[2] / "config" / "ahrs.yaml"
+
+
+def degrees_between(message, q):
+    return np.degrees(rotations.error_angles(wxyz(message.orientation), q)[0])
+
+
+def test_a_real_recording_comes_out_live_as_it_does_offline(rig, shared, attitude, tmp_path):
+    log = shared / "data/imu/phone_iphone5_undisturbed_swinging.csv.gz"
+    assert attitude("estimate", log, "--config", AHRS, "-o", tmp_path / "out.csv").status == 0
+    offline = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1, usecols=range(1, 5))[
+        :1500
+    ]
+    imu, field = (read_whole(log, topic) for topic in (topics.IMU_RAW, topics.MAG_RAW))
+    stamps = (imu.stamp_ns[:1500] + START_NS).tolist()
+
+    live = rig.attitude("live", "--config", AHRS)
+    transforms = rig.listen(TFMessage, "/tf")
+    driver = Driver(rig).connect(subscribers=2)
+    out = driver.play(zip(stamps, imu.gyro, imu.accel, field.field, strict=False), ahead=1)
+    rig.until(lambda: len(transforms) == len(out))
+
+    assert [stamp_of(message) for message in out] == stamps
+    assert max(map(degrees_between, out, offline)) < 0.2
+    for message, tf in zip(out, (each.transforms[0] for each in transforms), strict=True):
+        assert (tf.header.frame_id, tf.child_frame_id) == ("odom", "imu_link")
+        assert tf.header.stamp == message.header.stamp
+        assert tf.transform.rotation == message.orientation
+    assert live.stop() == 0
+    assert "Traceback" not in live.output
+
+
+@pytest.mark.parametrize("stock", ["", "1"], ids=["fast loop", "stock executor"])
+def test_every_output_of_the_pipeline_tells_the_same_attitude(rig, stock):
+    node = rig.start("pipeline", {"config": str(AHRS)}, ATTITUDE_STOCK_EXECUTOR=stock)
+    poses = rig.listen(PoseWithCovarianceStamped, topics.POSE)
+    angles = rig.listen(Vector3Stamped, topics.RPY)
+    markers = rig.listen(MarkerArray, topics.MARKERS)
+    driver = Driver(rig).connect()
+    truth = rotations.from_euler([0.3, -0.2, 1.0])
+    to_body = rotations.conjugate(truth)
+    readings = {
+        "accel": rotations.rotate(to_body, UP),
+        "field": rotations.rotate(to_body, NORTH_ALONG_Y),
+    }
+    last = driver.hold(150, **readings)[-1]
+    rig.until(lambda: len(poses) == len(angles) == 150 and len(markers) > 5)
+
+    assert degrees_between(last, truth) < 0.1
+    assert poses[-1].pose.pose.orientation == last.orientation
+    covariance = np.reshape(last.orientation_covariance, (3, 3))
+    assert np.linalg.eigvalsh(covariance).min() > 0
+    assert np.array_equal(np.reshape(poses[-1].pose.covariance, (6, 6))[3:, 3:], covariance)
+    assert xyz(angles[-1].vector) == pytest.approx([0.3, -0.2, 1.0], abs=2e-3)
+    tips = {(m.ns, m.id): xyz(m.points[-1]) for m in markers[-1].markers}
+    assert tips["field", 0] == pytest.approx(tips["field", 1], abs=2e-3)
+    assert tips["gravity", 0] == pytest.approx([0, 0, -1], abs=2e-3)
+
+    assert rig.call(Trigger, "/pipeline/reset", Trigger.Request()).success
+    assert degrees_between(driver.hold(5, field=NORTH_ALONG_Y)[-1], [1, 0, 0, 0]) < 1
+    assert node.stop(signal.SIGTERM) == 0
+
+
+def test_killing_the_preprocessor_loses_no_sample_and_no_calibration(rig):
+    calibration = {"imu_preprocessor": {"mounting": [0.0, 0.0, 0.5]}}
+    preprocessor, estimator = plan.processes(Configuration([], calibration))
+    first = rig.start(*preprocessor)
+    rig.start(*estimator)
+    driver = Driver(rig).connect(subscribers=2)
+    driver.hold(100, field=NORTH_ALONG_Y)
+    first.stop(signal.SIGKILL)
+    driver.hold(100, field=NORTH_ALONG_Y)
+    rig.until(lambda: rig.said("imu_preprocessor is down"))
+    rig.start(*preprocessor)
+    rig.until(lambda: driver.hold(10, field=NORTH_ALONG_Y) and not rig.said("is down"), 60)
+    driver.hold(50, field=NORTH_ALONG_Y)
+
+    assert set(np.diff([stamp_of(message) for message in driver.heard])) == {10_000_000}
+    assert {message.header.frame_id for message in driver.heard} == {"base_link"}
+    assert degrees_between(driver.heard[-1], rotations.from_euler([0, 0, -0.5])) < 0.5
+
+
+def test_two_namespaced_copies_keep_to_their_own_topics(rig):
+    for name in "left", "right":
+        rig.attitude("live", "--composed", "--namespace", name)
+    left, right = (Driver(rig, name, f"{name}/imu").connect() for name in ("left", "right"))
+    left.hold(50)
+    right.hold(70, accel=(0, 9.81, 0))
+    rig.await_nodes("left/pipeline", "right/pipeline")
+    assert (len(left.heard), len(right.heard)) == (50, 70)
+    assert degrees_between(left.heard[-1], [1, 0, 0, 0]) < 0.1
+    assert degrees_between(right.heard[-1], rotations.from_euler([np.pi / 2, 0, 0])) < 0.1
+
+
+def test_the_preprocessor_alone_calibrates_flags_and_describes_its_parameters(rig):
+    rig.start("imu_preprocessor", {"gyro.range": 4, "accel.unit_scale": 9.81})
+    heard = rig.listen(Imu, topics.IMU_CALIBRATED)
+    driver = Driver(rig)
+    rig.await_nodes("imu_preprocessor")
+    for step, rate in enumerate([0.1, np.nan, 4.0]):
+        driver.send(START_NS + step, (rate, 0, 0), (0, 0, 1))
+    rig.until(lambda: rig.values("imu_preprocessor").get("IMU samples") == "3" and len(heard) == 2)
+
+    assert xyz(heard[0].linear_acceleration) == pytest.approx(UP)
+    assert heard[0].orientation_covariance[0] == -1
+    assert [message.angular_velocity_covariance[0] > 1e5 for message in heard] == [False, True]
+    assert rig.values("imu_preprocessor")["invalid IMU samples"] == "1"
+    names = ["gyro.range"]
+    values = rig.call(
+        GetParameters, "/imu_preprocessor/get_parameters", GetParameters.Request(names=names)
+    )
+    assert values.values[0].double_value == 4.0
+    request = DescribeParameters.Request(names=names)
+    described = rig.call(DescribeParameters, "/imu_preprocessor/describe_parameters", request)
+    assert "Full scale" in described.descriptors[0].description
+
+
+def test_a_bad_parameter_ends_the_node_with_one_message(rig):
+    node = rig.start("attitude_estimator", {"method": "fuson"})
+    assert node.process.wait(60) == 2
+    assert "Did you mean fusion?" in node.output
+    assert "Traceback" not in node.output

@@ -1,0 +1,89 @@
+"""Field problems that show only with real topics, QoS, clocks and TF."""
+
+import numpy as np
+import pytest
+from helpers.ros import NORTH_ALONG_Y, START_NS, UP, Driver, wxyz
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+from tf2_msgs.msg import TFMessage
+
+from attitude_estimation.formats import messages
+from attitude_estimation.geometry import rotations
+from attitude_estimation.nodes.outlet import fill
+
+STAGES = {"stages": ["attitude_estimator"]}
+
+
+def test_field_01_any_publisher_is_heard_and_a_forced_mismatch_is_named(rig):
+    override = {"qos_overrides./b/imu/data_raw.subscription.reliability": "reliable"}
+    rig.start("pipeline", STAGES, "a")
+    rig.start("imu_preprocessor", override, "b")
+    assert len(Driver(rig, "a", qos=QoSProfile(depth=50)).connect().hold(5)) == 5
+    [output] = rig.node.get_publishers_info_by_topic("/a/imu/data")
+    assert output.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+    Driver(rig, "b")
+    rig.until(lambda: rig.said("Nothing comes on /b/imu/data_raw: the QoS of rig"))
+    assert rig.said("subscription.reliability")
+
+
+def test_field_02_tilt_comes_without_a_magnetometer_and_a_misspelling_is_named(rig):
+    rig.start("imu_filter_madgwick_node", {"use_mga": False}, arguments=["-r", "imu/mag:=/compass"])
+    last = Driver(rig).connect().hold(20, accel=(0, 9.81, 0))[-1]
+    assert rotations.to_euler(wxyz(last.orientation))[0] == pytest.approx(np.pi / 2, abs=1e-3)
+    rig.until(lambda: rig.said("Nothing comes on /compass: nobody publishes it"))
+    assert rig.said("Unknown parameter use_mga. Did you mean use_mag?")
+
+
+def test_field_08_the_input_orientation_is_ignored_and_a_missing_transform_is_named(rig):
+    rig.mount(("base_link", "imu_link", [1, 0, 0, 0]))
+    rig.start("pipeline", STAGES)
+    driver = Driver(rig, frame="rover/base_link/imu").connect()
+    driver.send(START_NS, accel=(0, 9.81, 0), orientation=messages.orientation([1, 0, 0, 0]))
+    rig.until(lambda: driver.heard and rig.said("from base_link to 'rover/base_link/imu'"))
+    assert rotations.to_euler(wxyz(driver.heard[0].orientation))[0] == pytest.approx(
+        np.pi / 2, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("executable", ["pipeline", "imu_filter_madgwick_node"])
+def test_field_14_tf_joins_the_root_of_the_robot_and_a_rival_is_named(rig, executable):
+    upside_down, turned = rotations.from_euler([np.pi, 0, 0]), rotations.from_euler([0, 0, 0.4])
+    rig.mount(("base_footprint", "base_link", turned), ("base_link", "imu_link", upside_down))
+    rig.start(executable)
+    transforms = rig.listen(TFMessage, "/tf")
+    driver = Driver(rig).connect()
+    driver.hold(50, accel=np.negative(UP), field=rotations.rotate(upside_down, NORTH_ALONG_Y))
+    rig.until(lambda: len(transforms) == 50)
+    [tf] = transforms[-1].transforms
+    assert (tf.header.frame_id, tf.child_frame_id) == ("odom", "base_footprint")
+    assert rotations.to_euler(wxyz(tf.transform.rotation)) == pytest.approx([0, 0, -0.4], abs=0.01)
+
+    wheels = rig.node.create_publisher(TFMessage, "/tf", 10)
+    rival = {"transforms": [messages.transform(START_NS, "odom", "base_footprint", [1, 0, 0, 0])]}
+    rig.until(lambda: wheels.publish(fill(TFMessage(), rival)) or rig.said("second parent"))
+
+
+def test_field_18_zero_stamps_give_way_to_the_time_of_arrival(rig):
+    rig.start("pipeline", STAGES)
+    driver = Driver(rig).connect()
+    for _ in range(30):
+        driver.play([(0, (0, 0, 1.0), UP, None)])
+        rig.spin(0.01)
+    rig.until(lambda: rig.said("time of arrival"))
+    out = driver.heard[1:]
+    turned = np.ptp(np.unwrap([rotations.to_euler(wxyz(each.orientation))[2] for each in out]))
+    steps = np.diff([messages.stamp_of(each) for each in out]) / 1e9
+    assert turned == pytest.approx(steps[steps < 0.5].sum(), rel=0.1)
+
+
+def test_field_20_21_outputs_carry_the_input_stamps_whatever_the_clock_does(rig):
+    rig.start("pipeline", {**STAGES, "use_sim_time": True})
+    clock = rig.node.create_publisher(Clock, "/clock", 10)
+    driver = Driver(rig).connect()
+    assert len(driver.hold(20)) == 20  # before there is any clock
+    rig.await_nodes("pipeline")
+    for tick in range(2000):
+        clock.publish(fill(Clock(), {"clock": {"sec": 7, "nanosec": tick * 1000}}))
+    driver.hold(20)
+    stamps = [messages.stamp_of(message) for message in driver.heard]
+    assert stamps == list(range(START_NS, START_NS + 400_000_000, 10_000_000))

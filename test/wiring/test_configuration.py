@@ -1,0 +1,106 @@
+"""Parameter files as people write and save them."""
+
+from pathlib import Path
+
+import pytest
+
+from attitude_estimation.core.errors import InputError
+from attitude_estimation.wiring import plan
+from attitude_estimation.wiring.configuration import Configuration
+from attitude_estimation.wiring.parameter_file import write_parameters
+from attitude_estimation.wiring.pipeline import Pipeline
+
+SHIPPED = sorted((Path(__file__).parents[2] / "config").glob("*.yaml"))
+TEXT = """# Kompaß
+/robot/imu_preprocessor:
+  ros__parameters:
+    mounting: [0, 0, 1]
+    mag:
+      unit_scale: 1e-4
+attitude_estimator:
+  ros__parameters:
+    declination: 1
+    use_mag: false
+"""
+HEAD = "attitude_estimator:\n  ros__parameters:\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(*texts, encoding="utf-8"):
+        paths = [tmp_path / f"{index}.yaml" for index in range(len(texts))]
+        for path, text in zip(paths, texts, strict=True):
+            path.write_bytes(text.encode(encoding))
+        return Configuration(paths)
+
+    return load
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_any_encoding_and_any_way_to_write_a_number(load, encoding, newline):
+    configuration = load(TEXT.replace("\n", newline), encoding=encoding)
+    preprocessor = configuration.settings("imu_preprocessor")
+    assert (preprocessor.mounting, preprocessor.mag.unit_scale) == ((0.0, 0.0, 1.0), 1e-4)
+    assert type(configuration.settings("attitude_estimator").declination) is float
+    assert not preprocessor.use_mag
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEAD + "    metod: gyro", r"0.yaml:3: .* no parameter metod. Did you mean method\?"),
+        (HEAD + "    gyro_noise: 0.1", r"Did you mean \w+.gyro_noise\?"),
+        (HEAD + "    method: Fusion", r"0.yaml:3: .*Did you mean fusion\?"),
+        (HEAD + "    declination: 0,05", r"0.yaml:3: declination must be a number, not '0,05'"),
+        (HEAD + "    declination: 12", r"at most 3.15 rad"),
+        (HEAD + "    declination: .nan", r"must be a number"),
+        (HEAD + "    use_mag: 'false'", r"must be true or false"),
+        (HEAD + "    position: [1, 2]", r"needs 3 values, but has 2"),
+        (HEAD + "    antennas: [a, b]", r"antenna_positions needs x, y, z for each of the 2"),
+        (HEAD + "    method: gyro\n    method: triad", r"0.yaml:4: method is given twice"),
+        (HEAD + "\tmethod: gyro", r"0.yaml:3: .*not tabs"),
+        (HEAD + "    method: !!python/name:os.system", r"not valid YAML"),
+        ("attitude_estimater:\n  ros__parameters: {}", r"Did you mean attitude_estimator\?"),
+        ("attitude_estimator:\n  ros_parameters:\n    a: 1", r":2: .*Did you mean ros__parameters"),
+        ("method: gyro", r"0.yaml:1: method is out of place"),
+        ("/**:\n  ros__parameters:\n    use_mga: false", r"0.yaml:3: .*Did you mean use_mag\?"),
+        ("a: &a\n  b: *a", r"expected lines of the form"),
+        ("\x00\x01\x02binary", r"not a YAML text"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(load, text, message):
+    with pytest.raises(InputError, match=message):
+        plan.processes(load(text))
+
+
+def test_later_files_and_own_sections_win(load):
+    everywhere = "/**:\n  ros__parameters:\n    use_mag: false\n    fixed_frame: map"
+    configuration = load(
+        HEAD + "    method: gyro\n    fixed_frame: a", HEAD + "    method: triad", everywhere
+    )
+    settings = configuration.settings("attitude_estimator")
+    assert (settings.method, settings.fixed_frame, settings.use_mag) == ("triad", "a", False)
+
+
+def test_what_is_written_is_read_back(tmp_path, rng):
+    bias = rng.normal(size=3) * [1e-30, 1, 1e30]
+    write_parameters(tmp_path / "a.yaml", {"imu_preprocessor": {"mag.bias": bias}}, "one\ntwo")
+    assert Configuration([tmp_path / "a.yaml"]).settings("imu_preprocessor").mag.bias == tuple(bias)
+
+
+def test_the_plan_follows_from_the_sections(load):
+    def executables(text, **options):
+        return [process.executable for process in plan.processes(load(text), **options)]
+
+    simulated = "simulator:\n  ros__parameters:\n    scenario: ahrs"
+    assert executables("") == ["imu_preprocessor", "attitude_estimator"]
+    assert executables(simulated) == ["simulator", "imu_preprocessor", "attitude_estimator"]
+    assert executables(simulated, sources=False) == executables("")
+    assert executables(simulated, composed=True) == ["pipeline"]
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.name)
+def test_each_shipped_configuration_builds_its_stages(path):
+    assert plan.shipped("config", path.name) == path.resolve()
+    assert "attitude/pose" in Pipeline.configured(Configuration([path]), sources=True).outputs
