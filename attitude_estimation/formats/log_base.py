@@ -17,6 +17,7 @@ from attitude_estimation.formats import units
 from attitude_estimation.formats.rate_check import RateCheck
 
 BLOCK_ROWS = 4096  # enough to make the cost of a call vanish, and few enough to stay in cache
+BLOCK_SECONDS = 8  # less than the lead at which the estimator takes a sensor for mistimed
 Wanted = Mapping[str, type[Sample]]
 AnyLog = TypeVar("AnyLog", bound="Log")
 
@@ -44,6 +45,7 @@ class Log:
         self.path, self.options = path, options
         self.health = Health()
         self.reference_is_truth = True  # false if it is only another filter's estimate
+        self.sources: dict[str, str] = {}  # what `find` gave for the topics being read
         self._share_read = 0.0
 
     def __enter__(self: AnyLog) -> AnyLog:
@@ -69,9 +71,10 @@ class Log:
         """Stream the wanted topics that the log holds, in order of arrival.
 
         A block of field or reference rows comes before the block of IMU rows that covers its
-        time. IMU blocks end wherever any other sample arrived. Reference rows may be NaN.
+        time. IMU blocks end wherever any other sample arrived, or time went back. Reference rows
+        may be NaN.
         """
-        found = self.find(wanted)
+        found = self.sources = self.find(wanted)
         self.health.values.update(found)
         stated = self._states_unit("gyro")
         check = RateCheck(self.path, self.health, is_stated=stated)

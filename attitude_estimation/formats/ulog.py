@@ -18,6 +18,7 @@ from attitude_estimation.core.errors import InputError, require
 from attitude_estimation.core.samples import (
     ACCEL_CLIPPED,
     GYRO_CLIPPED,
+    SECOND,
     Field,
     Fix,
     Floats,
@@ -28,7 +29,7 @@ from attitude_estimation.core.samples import (
     Stamps,
     Velocity,
 )
-from attitude_estimation.formats.log_base import BLOCK_ROWS, Log, LogOptions, Wanted, reference
+from attitude_estimation.formats.log_base import BLOCK_SECONDS, Log, LogOptions, Wanted, reference
 from attitude_estimation.geometry.frames import swap_attitude, swap_frd_flu, swap_ned_enu
 from attitude_estimation.geometry.rotations import wrap
 
@@ -100,7 +101,8 @@ class ULog(Log):
             key=lambda each: each[0],
         )
         pace = arrivals[fast[-1]] if fast else np.empty(0)
-        cuts = ((time, None) for time in [*pace[BLOCK_ROWS::BLOCK_ROWS].tolist(), 2**64 - 1])
+        ends = pace[np.flatnonzero(np.diff(pace // (BLOCK_SECONDS * SECOND // _MICROSECOND)))]
+        cuts = ((time, None) for time in [*ends.tolist(), 2**64 - 1])
         for time, single in heapq.merge(slow, cuts, key=lambda each: each[0]):
             for topic in fast:
                 end = int(np.searchsorted(arrivals[topic], np.uint64(time), side="right"))

@@ -11,12 +11,28 @@ import numpy as np
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
-from attitude_estimation.core.samples import Attitude, Field, Imu, Mountings, Sample, Stamped
+from attitude_estimation.core.samples import (
+    SECOND,
+    Attitude,
+    Field,
+    Imu,
+    Mountings,
+    Sample,
+    Stamped,
+)
 from attitude_estimation.formats import messages
 from attitude_estimation.formats.bag import blocks, files, typestore
 from attitude_estimation.formats.bag.choice import TRUTH_WORDS, TopicChooser, option_name
 from attitude_estimation.formats.bag.storage import ZSTD_MAGIC, DamagedError, Message, decompress
-from attitude_estimation.formats.log_base import BLOCK_ROWS, Log, LogOptions, Wanted, listing, plain
+from attitude_estimation.formats.log_base import (
+    BLOCK_ROWS,
+    BLOCK_SECONDS,
+    Log,
+    LogOptions,
+    Wanted,
+    listing,
+    plain,
+)
 
 _FAST = (Field, Attitude, Imu)  # in the order in which their blocks are given
 _FIRST_FEW = 5  # messages that show whether a driver stamps its messages
@@ -75,7 +91,7 @@ class BagLog(Log):
     def _in_order(self, wanted: Wanted, names: dict[str, str]) -> Iterator[Stamped]:
         held: dict[str, list[Message]] = {t: [] for k in _FAST for t in names if wanted[t] is k}
         uses = {name: [topic for topic in names if names[topic] == name] for name in names.values()}
-        limit = 1  # the IMU's frame must be known before any long block of field rows is turned
+        ends = _BlockEnds()
 
         def release() -> Iterator[Stamped]:
             for topic, rows in held.items():
@@ -84,15 +100,16 @@ class BagLog(Log):
 
         for message in self._messages(uses):
             for topic in uses[message[1]]:
-                if topic not in held:
+                if (rows := held.get(topic)) is None:
                     yield from release()
                     yield from self._single(topic, wanted[topic], message)
                     continue
-                # Cutting before an IMU row keeps the field that followed the last one with it.
-                if len(held[topic]) >= (limit if wanted[topic] is Imu else 4 * BLOCK_ROWS):
+                is_unstamped = message[1] in self._unstamped
+                if len(rows) >= BLOCK_ROWS or (
+                    wanted[topic] is Imu and ends.is_before(message, is_unstamped)
+                ):
                     yield from release()
-                    limit = BLOCK_ROWS
-                held[topic].append(message)
+                rows.append(message)
         yield from release()
 
     def _messages(self, names: Collection[str]) -> Iterator[Message]:
@@ -161,6 +178,25 @@ class BagLog(Log):
                     f"{self.path}: {plain(part.path.name)} is cut short or damaged, as after a "
                     "power loss; reading the messages that are whole",
                 )
+
+
+class _BlockEnds:
+    """Says before which IMU messages a block ends, from the whole seconds of their stamps.
+
+    Ending before a row, not after one, keeps the field that follows each row together with it.
+    """
+
+    def __init__(self) -> None:
+        self._count = self._second = 0
+
+    def is_before(self, message: Message, is_unstamped: bool) -> bool:
+        stamp = blocks.header_stamp(message[2])
+        second = message[0] // SECOND if is_unstamped else int.from_bytes(stamp[:4], "little")
+        previous, self._second = self._second, second
+        self._count += 1
+        # The first row goes alone: the field can be turned only once the IMU's frame is known.
+        is_early = self._count == 2
+        return is_early or second < previous or second // BLOCK_SECONDS > previous // BLOCK_SECONDS
 
 
 def _unpacked(message: Message) -> Message:

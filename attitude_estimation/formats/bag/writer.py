@@ -46,8 +46,11 @@ class BagWriter:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def write(self, topic: str, sample: Sample) -> None:
-        """Add a message per row. A single sample arrives no earlier than the IMU rows so far."""
+    def write(self, topic: str, sample: Sample, parent: str = "") -> None:
+        """Add a message per row. A single sample arrives no earlier than the IMU rows so far.
+
+        `parent` is the frame that an attitude is in, if not the world.
+        """
         stamp_ns = np.atleast_1d(sample.stamp_ns)
         if not len(stamp_ns):
             return
@@ -59,8 +62,9 @@ class BagWriter:
         is_block = isinstance(sample, Imu | Field | Attitude)
         earliest = self._received_ns.get(topic, 0) if is_block else self._now_ns
         received_ns = np.maximum.accumulate(np.maximum(stamp_ns, earliest)).tolist()
+        serialised = _serialise(type_name, sample, parent or self._world)
         try:
-            for at, data in zip(received_ns, self._serialise(type_name, sample), strict=True):
+            for at, data in zip(received_ns, serialised, strict=True):
                 self._writer.write(self._connections[topic], at, data)
         except sqlite3.Error as error:
             raise InputError(f"{self._path.name}: cannot write the bag: {error}") from error
@@ -85,18 +89,19 @@ class BagWriter:
             offered_qos_profiles=[_latched()] if topic == topics.TF_STATIC else [],
         )
 
-    def _serialise(self, type_name: str, sample: Sample) -> list[bytes]:
-        if isinstance(sample, Imu):
-            return cdr.encode_imu(sample)
-        if isinstance(sample, Field):
-            return cdr.encode_field(sample)
-        if isinstance(sample, Attitude) and type_name == messages.IMU and sample.imu is not None:
-            return cdr.encode_imu(sample.imu, sample)
-        if isinstance(sample, Attitude) and type_name in _POSES:
-            [(_, fields)] = messages.encode(type_name, sample.rows(slice(1)), self._world)
-            return blocks.attitude_rows(typestore.serialise(type_name, fields), type_name, sample)
-        rows = messages.encode(type_name, sample, self._world)
-        return [typestore.serialise(type_name, fields) for _, fields in rows]
+
+def _serialise(type_name: str, sample: Sample, world: str) -> list[bytes]:
+    if isinstance(sample, Imu):
+        return cdr.encode_imu(sample)
+    if isinstance(sample, Field):
+        return cdr.encode_field(sample)
+    if isinstance(sample, Attitude) and type_name == messages.IMU and sample.imu is not None:
+        return cdr.encode_imu(sample.imu, sample)
+    if isinstance(sample, Attitude) and type_name in _POSES:
+        [(_, fields)] = messages.encode(type_name, sample.rows(slice(1)), world)
+        return blocks.attitude_rows(typestore.serialise(type_name, fields), type_name, sample)
+    rows = messages.encode(type_name, sample, world)
+    return [typestore.serialise(type_name, fields) for _, fields in rows]
 
 
 def _latched() -> Any:

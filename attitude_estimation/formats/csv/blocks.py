@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from attitude_estimation.formats.csv.clock import NO_STAMP, Clock
 from attitude_estimation.formats.csv.columns import Column
 from attitude_estimation.formats.csv.rows import Rows
 from attitude_estimation.formats.csv.sensors import SensorUnit, stated_scales
-from attitude_estimation.formats.log_base import Log, plain, reference
+from attitude_estimation.formats.log_base import BLOCK_SECONDS, Log, plain, reference
 
 Mask = NDArray[np.bool_]
 _INERTIAL = ("gyro", "accel")
@@ -50,21 +51,33 @@ class BlockMaker:
         whole = {group: np.isfinite(values[group]).all(axis=1) for group in values}
         good = (stamp_ns != NO_STAMP) & self._has_readings(values, whole)
         self._account(lines, rows, good, stamp_ns)
-        for group in whole:
-            whole[group] &= good
-
-        samples: list[Stamped] = []
         if "mag" in values:
             self._count_bad_fields(lines, good & ~whole["mag"], values["mag"])
-            field = self._units["mag"].to_si(values["mag"][whole["mag"]])
-            samples.append((topics.MAG_RAW, Field(stamp_ns[whole["mag"]], field)))
+        streams = list(self._streams(stamp_ns, values, whole))
+        return [
+            (topic, sample.rows(kept))
+            for block in _blocks(stamp_ns, np.flatnonzero(good))
+            for topic, sample, present in streams
+            if len(kept := block[present[block]])
+        ]
+
+    def _streams(
+        self, stamp_ns: Stamps, values: dict[str, Floats], whole: dict[str, Mask]
+    ) -> Iterator[tuple[str, Any, Mask]]:
+        """Each topic's sample with all the rows, and which of them it is present in."""
+        si = {sensor: unit.to_si(values[sensor]) for sensor, unit in self._units.items()}
+        if "mag" in si:
+            yield topics.MAG_RAW, Field(stamp_ns, si["mag"]), whole["mag"]
         if "reference" in values:
-            keep = good if "score" in values else whole["reference"]
             q = np.where(values.get("score", 1) == 0, np.nan, values["reference"])
-            samples.append((topics.TRUTH, reference(stamp_ns[keep], q[keep])))
+            yield (
+                topics.TRUTH,
+                reference(stamp_ns, q),
+                whole["reference"] | whole.get("score", False),
+            )
         if self._inertial:
-            samples.append((topics.IMU_RAW, self._imu(stamp_ns, values, whole[self._inertial[0]])))
-        return [(topic, sample) for topic, sample in samples if len(sample.stamp_ns)]
+            gyro, accel = (si.get(name, np.full((len(stamp_ns), 3), np.nan)) for name in _INERTIAL)
+            yield topics.IMU_RAW, Imu(stamp_ns, gyro, accel), whole[self._inertial[0]]
 
     def _clock(self) -> Clock:
         log, columns = self._log, self._used["t"]
@@ -90,14 +103,6 @@ class BlockMaker:
             return is_whole | is_blank
         has_other = np.any([whole[g] for g in ("mag", "reference") if g in whole], axis=0)
         return is_whole | (is_blank & has_other)
-
-    def _imu(self, stamp_ns: Stamps, values: dict[str, Floats], keep: Mask) -> Imu:
-        absent = np.full((np.count_nonzero(keep), 3), np.nan)
-        gyro, accel = (
-            self._units[group].to_si(values[group][keep]) if group in values else absent
-            for group in _INERTIAL
-        )
-        return Imu(stamp_ns[keep], gyro, accel)
 
     def _account(
         self, lines: Sequence[int], rows: list[list[str]], good: Mask, stamp_ns: Stamps
@@ -126,3 +131,9 @@ class BlockMaker:
                 f"{self._log.path}:{lines[bad[0]]}: skipping magnetometer readings that are not "
                 "three numbers, from this one on",
             )
+
+
+def _blocks(stamp_ns: Stamps, rows: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """The rows in groups of limited duration, within which time does not go back."""
+    period = stamp_ns[rows] // (BLOCK_SECONDS * SECOND)
+    return np.split(rows, np.flatnonzero(np.diff(period) | (np.diff(stamp_ns[rows]) < 0)) + 1)

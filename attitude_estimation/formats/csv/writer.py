@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from attitude_estimation.core.samples import SECOND, Attitude
+from attitude_estimation.formats.batch import Batch
 from attitude_estimation.geometry.rotations import to_euler
 
 COLUMNS = ("t", "qw", "qx", "qy", "qz", "roll", "pitch", "yaw", "sigma_x", "sigma_y", "sigma_z")
@@ -24,8 +25,16 @@ class AttitudeCsv:
         is_packed = path.suffix.lower() == ".gz"
         self._file = gzip.GzipFile(path, "wb", compresslevel=1) if is_packed else path.open("wb")
         self._has_header = False
+        self._batch = Batch(self._write_rows)
 
     def write(self, attitude: Attitude) -> None:
+        self._batch.add(attitude)
+
+    def close(self) -> None:
+        with self._file:
+            self._batch.flush()
+
+    def _write_rows(self, attitude: Attitude) -> None:
         variance = np.diagonal(attitude.covariance, axis1=1, axis2=2)
         values = [attitude.q_world_body, to_euler(attitude.q_world_body), np.sqrt(np.abs(variance))]
         names, row = COLUMNS, "%s%d.%09d" + ",%.9f" * 4 + ",%.7f" * 3 + ",%.5g" * 3
@@ -40,6 +49,3 @@ class AttitudeCsv:
         cells[:, 1], cells[:, 2] = np.divmod(np.abs(attitude.stamp_ns), SECOND)
         cells[:, 3:] = np.hstack(values)
         self._file.write(((row + "\n") * len(cells) % tuple(cells.ravel().tolist())).encode())
-
-    def close(self) -> None:
-        self._file.close()
