@@ -79,7 +79,9 @@ class Navigation:
     for an epoch: although the tags differ a little, and although a new one may come in between.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, expires: bool = True) -> None:
+        """Only a simulated satellite stays on one orbit for ever."""
+        self._max_age = _MAX_AGE if expires else np.full_like(_MAX_AGE, _KEY_SPAN // 4)
         self.ionosphere = (0.0,) * 8  # GPS's alpha and beta; zeros leave the night-time delay
         # By satellite, with the last second that was served without it.
         self._known: dict[int, dict[Ephemeris, int]] = defaultdict(dict)
@@ -124,7 +126,7 @@ class Navigation:
         ages[(lags >= 0) & (lags < _MAX_LAG)] = _KEY_SPAN
         best = around[ages.argmin(axis=0), np.arange(len(signals))]
         faults = records["health"][best] & np.where(signals["system"] == QZSS, _QZSS_FAULTS, -1)
-        found = (ages.min(axis=0) <= _MAX_AGE[signals["system"]]) & (faults == 0)
+        found = (ages.min(axis=0) <= self._max_age[signals["system"]]) & (faults == 0)
         self._note_served(satellites[found], seconds[found])
         return found, records[best[found]]
 

@@ -50,7 +50,7 @@ class _Fit(NamedTuple):
 
 
 def solve_position(rows: Rows, present: Mask, ionosphere: tuple[float, ...]) -> Estimate:
-    """From rows of `observations.OBSERVATION`, one for each satellite, of which some are padding."""
+    """From rows of `observations.OBSERVATION`, one for each satellite, and padding."""
 
     def fit(epochs: Mask | slice, used: Mask) -> _Fit:
         return _fit_position(rows[epochs], used, ionosphere)

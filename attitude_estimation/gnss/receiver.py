@@ -53,7 +53,7 @@ class Receiver:
     def __init__(
         self, antenna: int, name: str, choice: SignalChoice, navigation: Navigation, health: Health
     ) -> None:
-        """`choice` and `navigation` are shared by all antennas; `name` becomes the tables' frame."""
+        """`choice` and `navigation` are shared by all antennas; `name` is the tables' frame."""
         self._antenna, self._name = antenna, name
         self._choice, self._navigation, self._health = choice, navigation, health
         self._last_tag_ns = -1

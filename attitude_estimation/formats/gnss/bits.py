@@ -15,7 +15,7 @@ _CRC_POLYNOMIAL = 0x1864CFB
 
 
 class Field(NamedTuple):
-    """How to read one number. Its bits may lie in several (start, width) pieces, high ones first."""
+    """How to read one number. Its bits may lie in several (start, width) pieces, high first."""
 
     pieces: tuple[tuple[int, int], ...]
     scale: float

@@ -66,7 +66,7 @@ class Broadcast:
             self._add(GALILEO, prn, whole, layouts.INAV)
 
     def read_beidou(self, prn: int, words: list[int]) -> None:
-        """A subframe of D1 or D2, as ten words of 30 bits. Pages agree if sent one after another."""
+        """A subframe of D1 or D2, as ten words of 30 bits. Pages agree if sent in one frame."""
         rest = Bits.of_words([word >> 8 for word in words[1:]], 22)
         page = Bits((words[0] >> 4 & (1 << 26) - 1) << rest.length | rest.value, 26 + rest.length)
         subframe = page.take(15, 3)
