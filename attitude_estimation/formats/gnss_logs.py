@@ -44,9 +44,9 @@ def read_antennas(
 def read_navigation(paths: Iterable[Path], context: Context) -> None:
     """Add the ephemerides of RINEX navigation files or receiver logs to the context's pool."""
     for path in paths:
-        decoder = StreamDecoder(replace(context, name=str(path)))
+        decoder = StreamDecoder(replace(context, name=str(path), wants_signals=False))
         for signals in read_signals(Path(path), decoder):
-            if len(signals) and decoder.is_rinex:
+            if len(signals):
                 raise InputError(f"{path}: this holds observations, but was given for navigation")
         if not decoder.context.is_recognised:
             raise InputError(f"{path}: {decoder.explain_silence()}; give a navigation file")
@@ -100,7 +100,7 @@ class GnssLogs:
         path, date_ns = self._paths[antenna], self._dates_ns[antenna]
         name = name or str(path)
         decoder = StreamDecoder(
-            Context(name, Navigation(), self._health, self._choice.systems, date_ns)
+            Context(name, Navigation(), self._health, self._choice.systems, near_ns=date_ns)
         )
         receiver = Receiver(antenna, name, self._choice, self.navigation, self._health)
         is_empty = True
@@ -120,7 +120,7 @@ class GnssLogs:
         """Return the time of a log's first epoch; None if that needs a date from elsewhere."""
         path, systems = self._paths[antenna], self._choice.systems
         decoder = StreamDecoder(
-            Context(str(path), self.navigation, Health(quiet=True), systems, near_ns)
+            Context(str(path), self.navigation, Health(quiet=True), systems, near_ns=near_ns)
         )
         date_ns = None
         for signals in read_signals(path, decoder):
@@ -128,6 +128,7 @@ class GnssLogs:
             self._choice.note(antenna, signals)
             if len(signals):
                 date_ns = date_ns or int(signals["time_ns"][0])
+                decoder.context.wants_signals = False
                 if decoder.is_rinex:
                     break
         date_ns = decoder.context.start_ns or date_ns

@@ -131,6 +131,7 @@ class Receiver:
         }
         for what, number in counts.items():
             self._health.count(f"{self._name}: {what}", number)
+        self._report_position(bool(np.isnan(position.clock).all()), present.shape[1])
         stamps = self._stamps(tags_ns[starts], position.clock)
         edges = [*np.flatnonzero(starts).tolist(), len(rows)]
         parts = zip(
@@ -140,6 +141,17 @@ class Receiver:
             Epoch(Table(stamp_ns, rows[start:end], self._name), *covariances)
             for stamp_ns, start, end, *covariances in parts
         ]
+
+    def _report_position(self, is_lost: bool, satellites: int) -> None:
+        key = f"{self._name}: position"
+        if is_lost:
+            self._health.warn(
+                key,
+                f"{self._name} has no position from {satellites} satellites. It takes four that "
+                "agree, each with an ephemeris: check the view of the sky and the navigation data.",
+            )
+        else:
+            self._health.clear(key)
 
     def _stamps(self, tags_ns: Stamps, clocks: Floats) -> list[int]:
         """Sampling instants, by the last known clock offset where an epoch has none."""

@@ -36,7 +36,7 @@ class BinaryDecoder:
                 epochs += self._read(frame)
             except ValueError:
                 self._context.damage("bytes", len(frame), "a message is too short for its content")
-        self._rtcm.settle_date()
+        self._rtcm.settle_date(ended)
         return join(epochs + self._rtcm.close_epoch() if ended else epochs)
 
     def explain_silence(self) -> str:

@@ -19,6 +19,7 @@ class Context:
     navigation: Navigation = field(default_factory=Navigation)
     health: Health = field(default_factory=Health)
     systems: tuple[int, ...] = tuple(range(len(SYSTEMS)))  # others need not be decoded
+    wants_signals: bool = True  # false while a binary log is searched for ephemerides alone
     near_ns: int | None = None  # a GPS time within three days of the data, once one is known
     start_ns: int | None = None  # of RTCM observations, which come before their date is known
     awaits_date: bool = False  # RTCM observations are being dropped for want of `near_ns`

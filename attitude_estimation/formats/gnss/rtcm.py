@@ -61,17 +61,21 @@ class RtcmDecoder:
         parts, self._epoch = self._epoch, []
         return [join(parts)] if parts else []
 
-    def settle_date(self) -> None:
+    def settle_date(self, ended: bool) -> None:
         """Date the stream from the ephemerides that have come, if it has no date yet."""
-        time_of_week_ns = self._undated_ns
-        if self._context.near_ns is None and len(self._undated) >= _LEAST_WITNESSES:
-            if time_of_week_ns is None:
-                time_of_week_ns = self._undated[-1][1]["toe"] * SECOND
-            week = _likeliest_week(list(self._undated), time_of_week_ns // SECOND)
-            self._context.near_ns = week * _WEEK_NS + time_of_week_ns
-            if self._context.awaits_date:
-                self._context.start_ns, self._context.awaits_date = self._context.near_ns, False
-            self._add_ephemerides()
+        if self._context.near_ns is not None or not self._undated:
+            return
+        if self._undated_ns is not None and (ended or len(self._undated) >= _LEAST_WITNESSES):
+            self._context.start_ns = self._date(self._undated_ns)
+        elif ended or len(self._undated) == _MAX_UNDATED:  # a stream of ephemerides alone
+            self._date(self._undated[-1][1]["toe"] * SECOND)
+
+    def _date(self, time_of_week_ns: int) -> int:
+        week = _likeliest_week(list(self._undated), time_of_week_ns // SECOND)
+        self._context.near_ns = near_ns = week * _WEEK_NS + time_of_week_ns
+        self._context.awaits_date = False
+        self._add_ephemerides()
+        return near_ns
 
     def _add_ephemerides(self) -> None:
         while self._undated and self._context.near_ns is not None:
@@ -87,7 +91,7 @@ class RtcmDecoder:
             self._context.skip_glonass()
         if system is not None and system in self._context.systems and level in _FULL_LEVELS:
             time_ns = self._time(bits.take(24, 30), system)
-            if time_ns is not None:
+            if time_ns is not None and self._context.wants_signals:
                 signals = read_msm(payload, system, level, time_ns, self._locks)
                 if time_ns != self._epoch_ns or len(self._epoch) >= _MAX_EPOCH_MESSAGES:
                     complete = self.close_epoch()

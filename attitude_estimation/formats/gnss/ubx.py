@@ -124,8 +124,11 @@ class UbxDecoder:
         """What both generations have in common; None until the receiver knows the time."""
         if week not in _WEEKS or not 0 <= seconds <= WEEK + 1 or not len(raw):
             return None
+        self._context.near_ns = week * WEEK * SECOND + round(seconds * SECOND)
+        if not self._context.wants_signals:
+            return None
         rows = np.zeros(len(raw), SIGNAL)
-        rows["time_ns"] = self._context.near_ns = week * WEEK * SECOND + round(seconds * SECOND)
+        rows["time_ns"] = self._context.near_ns
         for name in ("pseudorange", "phase", "doppler", "cn0", "prn"):
             rows[name] = raw[name]
         return rows
