@@ -36,6 +36,7 @@ MEMORY = np.dtype(
         ("rows", np.int64),
         ("impulse", float, 3),  # m/s: specific force in the world, summed since the gravity update
         ("shaking", float),  # m²/s³: its horizontal part, squared and summed likewise
+        ("span", float),  # s that those sums cover
         ("strength", float),  # T, the field's usual length
         ("heading", float, 2),  # another device's yaw and its variance; zero variance if none waits
         ("heading_ns", np.int64),
@@ -92,6 +93,7 @@ def measure_gravity(
         window[1, memory["rows"] % window.shape[1], axis] = rate[axis]
         memory["impulse"][axis] += force[axis] * dt
     memory["shaking"] += (force[0] ** 2 + force[1] ** 2) * dt
+    memory["span"] += dt
     memory["rows"] += 1
     if aid["age"] < tuning.gravity_interval and aid["count"] > 0:
         return False
@@ -101,17 +103,14 @@ def measure_gravity(
     )
     variance = tuning.gravity_sigma**2
     if not shoe < tuning.shoe_threshold:
-        span = aid["age"]
+        span = memory["span"]
         if span < tuning.gravity_timeout:
             return False
         impulse = memory["impulse"]
         force = (impulse[0] / span, impulse[1] / span, impulse[2] / span)
         variance += memory["shaking"] / span * (_SWAY_TIME / span) ** 2
-    for axis in range(3):
-        memory["impulse"][axis] = 0.0
-    memory["shaking"] = 0.0
+    restart_sums(memory)
     if dot(force, force) < (GRAVITY / 2) ** 2:  # falling, or a dead sensor
-        aid["age"] = 0.0
         return False
     sideways = math.hypot(force[0], force[1])
     tilt = math.atan2(sideways, force[2])
@@ -119,6 +118,13 @@ def measure_gravity(
     aid["turn"][1] = -tilt * force[0] / sideways if sideways > 0 else 0.0
     aid["variance"] = variance / GRAVITY**2
     return True
+
+
+@kernel
+def restart_sums(memory: Any) -> None:
+    for axis in range(3):
+        memory["impulse"][axis] = 0.0
+    memory["shaking"] = memory["span"] = 0.0
 
 
 @kernel

@@ -27,6 +27,7 @@ from attitude_estimation.geometry.rotations import from_euler
 from attitude_estimation.inertial.levelling import level
 
 _START_TILT_SIGMA = 0.3  # rad: the first sample may be taken in motion
+_LEVEL_ENOUGH = 0.35  # rad of tilt sigma, beyond which the compass cannot be compensated
 _GATE = 4.0  # sigmas
 _CERTAIN = 1e6  # times its own variance is added for a measurement that is to be met outright
 _LONGEST_SAY = 1.0  # s that one measurement counts for in a dispute, however long the silence
@@ -145,13 +146,16 @@ def measure(
     dt, stamp_ns = steps.dt[row], steps.stamp_ns[row]
     for index in range(len(aids)):
         aids[index]["age"] += dt
+    if steps.gap[row] > 0:
+        ekf_aids.restart_sums(memory)
     due = (
         ekf_aids.measure_gravity(
             aids[GRAVITY_AID], memory, work.window, q, rate, accel, dt, tuning
         ),
         ekf_aids.measure_compass(
             aids[COMPASS_AID], memory, q, rate, field, steps.field_age[row], declination, tuning
-        ),
+        )
+        and max(_project(work, 0), _project(work, 1)) < _LEVEL_ENOUGH**2,
         ekf_aids.measure_heading(aids[HEADING_AID], memory, q, rate, stamp_ns),
     )
     if not (due[0] or due[1] or due[2]):

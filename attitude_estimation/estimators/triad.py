@@ -8,6 +8,8 @@ from attitude_estimation.core.samples import Floats
 from attitude_estimation.estimators.single_frame import FIELD, UP, Pairs, SingleFrame
 from attitude_estimation.geometry import alignment
 
+_WHOLE = 10.0  # rad²; a flat or straight array gives more, for the part that it cannot measure
+
 
 class Triad(SingleFrame):
     """Takes a radio's direction and the field while both are fresh.
@@ -30,10 +32,11 @@ class Triad(SingleFrame):
 def _choose(pairs: Pairs) -> np.ndarray:
     """The indices of the first and the second pair, for each row."""
     rows = np.arange(len(pairs.body))
-    radios = pairs.fresh & [name.startswith("radio/") for name in pairs.names]
+    variance = np.einsum("nmii->nm", pairs.body_covariance + pairs.world_covariance)
+    radios = pairs.fresh & (variance < _WHOLE) & [name.startswith("radio/") for name in pairs.names]
     first = np.where(radios.any(axis=1), radios.argmax(axis=1), UP)
     sine_square = 1 - np.einsum("nmi,ni->nm", pairs.world, pairs.world[rows, first]) ** 2
-    merit = sine_square / np.einsum("nmii->nm", pairs.body_covariance + pairs.world_covariance)
+    merit = sine_square / variance
     merit[rows, first] = -np.inf
     second = np.where((first != UP) & pairs.fresh[:, FIELD], FIELD, merit.argmax(axis=1))
     return np.column_stack([first, second])

@@ -28,6 +28,14 @@ class Site:
         origin = to_ecef(self.latitude, self.longitude, self.height)
         return origin + np.asarray(position_enu) @ matrix_enu_ecef(self.latitude, self.longitude)
 
+    def to_enu(
+        self, latitude: float, longitude: float, height: float
+    ) -> tuple[float, float, float]:
+        """The world position of a place."""
+        offset = to_ecef(latitude, longitude, height) - self.to_ecef(np.zeros(3))
+        east, north, up = matrix_enu_ecef(self.latitude, self.longitude) @ offset
+        return east, north, up
+
 
 class Motion(NamedTuple):
     """Rows of the body's true state. The world is flat, still and ENU."""

@@ -18,11 +18,11 @@ class Multirotor(Route):
     ) -> None:
         """`drag` is the deceleration per airspeed, in 1/s."""
         super().__init__(velocity_enu, duration)
-        self._yaw, self._wind_enu, self._drag = yaw, wind_enu, drag
+        self._yaw, self.wind_enu, self._drag = yaw, wind_enu, drag
 
     def attitude(self, t: Floats) -> Floats:
         _, velocity, acceleration = self.translation(t)
-        east, north, up = (acceleration + self._drag * (velocity - self._wind_enu(t))).T
+        east, north, up = (acceleration + self._drag * (velocity - self.wind_enu(t))).T
         yaw, up = self._yaw(t), up + GRAVITY
         forward = east * np.cos(yaw) + north * np.sin(yaw)
         left = north * np.cos(yaw) - east * np.sin(yaw)

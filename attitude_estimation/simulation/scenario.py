@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -16,8 +17,10 @@ from attitude_estimation.simulation.sensor import Sensor, Truth
 from attitude_estimation.simulation.trajectory import Trajectory
 
 # Sensors always measure this many rows at once, so the random numbers that they draw do not
-# depend on the blocks in which the samples are handed out.
+# depend on the blocks in which the samples are handed out. Slow sensors cost more for each row, and
+# take fewer, so that none holds up a live run.
 _ROWS_AT_ONCE = 512
+_TIME_AT_ONCE = 10.0  # s
 _ROW_KINDS = (Field, Attitude, Imu)  # in this order, so that the field is there before its IMU row
 _NEVER = np.iinfo(np.int64).max
 
@@ -93,8 +96,9 @@ class Scenario:
     def _measure(self, sensor: Sensor) -> Iterator[Arrival]:
         count = max(round(self.duration * sensor.rate), 1)
         latency_ns = round(sensor.latency * SECOND)
-        for first in range(0, count, _ROWS_AT_ONCE):
-            t = np.arange(first, min(first + _ROWS_AT_ONCE, count)) / sensor.rate
+        rows = min(math.ceil(_TIME_AT_ONCE * sensor.rate), _ROWS_AT_ONCE)
+        for first in range(0, count, rows):
+            t = np.arange(first, min(first + rows, count)) / sensor.rate
             for topic, sample in sensor.measure(self.trajectory.motion(t, self.site.start_ns)):
                 yield Arrival(int(np.max(sample.stamp_ns)) + latency_ns, topic, sample)
 
