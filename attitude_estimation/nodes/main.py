@@ -45,11 +45,12 @@ def run(executable: str) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle workers would spin between samples
     try:
         import rclpy
+        from rclpy.logging import get_logger
         from rclpy.signals import SignalHandlerOptions
     except ImportError as error:
         print(f"error: {executable} needs a sourced ROS 2 ({error})", file=sys.stderr)
         sys.exit(2)
-    handler = _RosLog(rclpy.logging.get_logger(executable))
+    handler = _RosLog(get_logger(executable))
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from benchmarks.common import print_table
 
-PARTS = ("fusion", "ekf", "live", "gnss", "array", "logs", "startup")
+PARTS = ("fusion", "ekf", "live", "gnss", "array", "logs", "startup", "soak")
 
 
 class Row(NamedTuple):

@@ -1,0 +1,33 @@
+# The rover of gazebo/rover.sdf. Gazebo gives the IMU, magnetometer, fix and true pose; the
+# simulator node follows that pose and adds a radio array and three GNSS antennas.
+/**:
+  ros__parameters:
+    transmitters: [mast]
+    transmitter_positions: [47.41, 8.555, 520.0]
+    frequency: 433.92e+6
+    element_positions: [0.15, 0.0, 0.3,  -0.15, 0.0, 0.3,
+                        0.0, 0.15, 0.3,  0.0, -0.15, 0.3,
+                        0.0, 0.0, 0.45,  0.0, 0.0, 0.15]
+    antennas: [front, left, right]
+    antenna_positions: [0.5, 0.0, 0.1,  -0.4, 0.3, 0.1,  -0.4, -0.3, 0.1]
+
+simulator:
+  ros__parameters:
+    follow: truth/odometry
+    origin: [47.3977, 8.5456, 488.0]  # the world's spherical_coordinates
+
+array_doa:
+  ros__parameters:
+    transmitters: [mast]
+
+gnss_los:
+  ros__parameters:
+    transmitters: [mast]
+
+gnss_baseline:
+  ros__parameters:
+    antennas: [front, left, right]
+
+attitude_estimator:
+  ros__parameters:
+    method: fusion
