@@ -63,15 +63,14 @@ def command(
     stages = _stages(configuration, smooth)
     estimator: Any = stages[catalog.ESTIMATOR]
     name = estimator.settings.method + (", smoothed" if smooth else "")
-    inputs = (log_path.parent if log_path.name == "metadata.yaml" else log_path, *configs)
     with ExitStack() as stack:
-        scratch = stack.enter_context(safe_output(output, inputs))
-        page_scratch = page and stack.enter_context(safe_output(page, inputs))
         options = replay.with_configured_units(options, configuration)
         log = stack.enter_context(open_log(log_path, options))
+        scratch = stack.enter_context(safe_output(output, (log.path, *configs)))
+        page_scratch = page and stack.enter_context(safe_output(page, (log.path, *configs)))
         pipeline, wanted = replay.fit(stages, log)
         meter = ErrorMeter()
-        report = Report(log_path.resolve().name, pipeline, {name: meter}, log) if page else None
+        report = Report(log.path.resolve().name, pipeline, {name: meter}, log) if page else None
         write = stack.enter_context(_writer(scratch, estimator.settings))
         samples = log.read(wanted, stack.enter_context(progress(f"Estimating with {name}")))
         attitudes = _estimates(samples, report or pipeline, meter)

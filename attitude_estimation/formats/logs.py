@@ -20,6 +20,7 @@ __all__ = ["Log", "LogOptions", "open_log", "read_whole"]
 def open_log(path: Path | str, options: LogOptions | None = None) -> Log:
     """Open a CSV (plain or gzip), a ROS 1 or ROS 2 bag (folder or file), or a PX4 ULog."""
     path, options = Path(path), options or LogOptions()
+    path = path.parent if path.name == files.METADATA else path
     if not path.is_file() and not path.is_dir():
         raise InputError(f"{path}: no such file or folder; a log cannot be read from a pipe")
     if files.is_bag(path):

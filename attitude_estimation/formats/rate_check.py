@@ -30,7 +30,7 @@ class _Fit:
     """Regression of a vector's observed changes on those that the gyro predicts."""
 
     def __init__(self) -> None:
-        self._windows = 0
+        self.windows = 0
         self._sums = np.zeros((2, 2))  # of the products of (predicted, observed)
 
     def add(self, vector: Floats, turn: Floats, rows: int) -> None:
@@ -44,13 +44,13 @@ class _Fit:
         changes = np.diff(means, axis=1)
         changes = (changes - changes.mean(axis=1, keepdims=True)).reshape(2, -1)  # less the bias
         if np.isfinite(sums := changes @ changes.T).all():
-            self._windows += windows
+            self.windows += windows
             self._sums += sums
 
     def has_slope(self, slope: float) -> bool:
         (predicted, both), (_, observed) = self._sums
         return bool(
-            self._windows >= _LEAST_WINDOWS
+            self.windows >= _LEAST_WINDOWS
             and both > _LEAST_CORRELATION * math.sqrt(predicted) * math.sqrt(observed)
             and slope / _SLOPE_MARGIN * predicted < both < slope * _SLOPE_MARGIN * predicted
         )
@@ -93,9 +93,10 @@ class RateCheck:
         if self._settled or self._rate() < _NOTABLE:
             return
         seen = f"the gyro's RMS is {self._rate():.3g}, which no other sensor bears out"
+        is_still = {fit.hardly_turns() for fit in self._fits.values() if fit.windows} == {True}
         if self._rate() > _TOO_FAST:
             self._object(seen)
-        elif not self._is_stated and all(fit.hardly_turns() for fit in self._fits.values()):
+        elif not self._is_stated and (is_still or self._rate() > _TOO_FAST / 2):
             self._health.warn(
                 "gyro unit",
                 f"{self._path}: the gyro was read as rad/s, but {seen}. "

@@ -51,8 +51,11 @@ _BELIEVABLE = {"t": (5e-5, 0.21), "accel": (4.0, 28.0), "mag": (5e-6, 2e-3)}
 
 
 def squash(text: str) -> str:
-    """Lower-case letters and digits only, so that m/s², M_S2 and m s^-2 are the same."""
-    text = unicodedata.normalize("NFKD", text.replace("º", "°")).lower()
+    """Lower-case letters and digits only, so that m/s², M_S2 and m s^-2 are the same.
+
+    Â is what UTF-8 shows before ° or µ when it is read as Windows-1252.
+    """
+    text = unicodedata.normalize("NFKD", text.replace("º", "°").replace("Â", "")).lower()
     return re.sub("[^a-z0-9]", "", text.replace("μ", "u").replace("°", "deg"))
 
 

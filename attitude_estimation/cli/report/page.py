@@ -147,7 +147,7 @@ class _Page:
         ]
         if timeline.events_left_out:
             rows.append(("later", "", f"{timeline.events_left_out} more, not listed"))
-        return "<br>" + _table(("time (s)", "where", "what"), rows, "events") if rows else ""
+        return _table(("time (s)", "where", "what"), rows, "events") if rows else ""
 
     def health(self) -> str:
         stages = "".join(_stage(name, health) for name, health in self._healths.items())

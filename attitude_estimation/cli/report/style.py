@@ -24,7 +24,9 @@ th, td { padding: 4px 16px 4px 0; text-align: left; vertical-align: top;
   border-top: 1px solid var(--rule); }
 th { color: var(--soft); font-weight: 500; border: 0; }
 td:first-child, th { overflow-wrap: normal; }
-.events td:not(:last-child) { white-space: nowrap; }
+.stages td:first-child { width: 50%; }
+figure + table, table + table { margin-top: 14px; }
+.events :is(th, td):not(:last-child) { width: 1%; white-space: nowrap; }
 .numbers :is(th, td):not(:first-child) { text-align: right; }
 .problem { margin: 6px 0; padding: 6px 10px; border-left: 3px solid #e69f00; font-size: 14px;
   background: #e69f0018; }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shutil
 import tempfile
 from pathlib import Path
 
@@ -27,8 +26,8 @@ def first_bytes(path: Path) -> bytes:
 
 
 def is_bag(path: Path) -> bool:
-    """Whether a path is a bag's folder, its metadata or one of its files."""
-    if path.is_dir() or path.name == METADATA:
+    """Whether a path is a bag's folder or one of its files."""
+    if path.is_dir():
         return True
     head = first_bytes(path)
     is_packed = head.startswith(ZSTD_MAGIC) and _ENDING.search(path.name) is not None
@@ -37,9 +36,8 @@ def is_bag(path: Path) -> bool:
 
 def open_parts(path: Path, scratch: Path, health: Health) -> list[Storage]:
     """The bag's files, in order. Those that must be changed to be read are copied to `scratch`."""
-    folder = path.parent if path.name == METADATA else path
     parts = []
-    for file in _files_in(folder, health) if folder.is_dir() else [path]:
+    for file in _files_in(path, health) if path.is_dir() else [path]:
         readable = _readable(file, scratch)
         head = first_bytes(readable)
         kind = next((kind for magic, kind in _STORAGES.items() if head.startswith(magic)), None)
@@ -96,17 +94,14 @@ def _natural(name: str) -> list[str]:
 
 
 def _readable(file: Path, scratch: Path) -> Path:
-    is_packed = first_bytes(file).startswith(ZSTD_MAGIC)
-    if not is_packed and not sqlite.has_journal(file):
-        return file
-    copy = Path(tempfile.mkdtemp(dir=scratch)) / file.name
-    if is_packed:
-        _unpack(file, copy)
-        return copy
-    for ending in ("", *sqlite.JOURNALS):
-        if (source := file.with_name(file.name + ending)).is_file():
-            shutil.copyfile(source, copy.with_name(source.name))
-    return copy
+    """The file itself, or a copy of the same name that is unpacked and mended."""
+    if first_bytes(file).startswith(ZSTD_MAGIC):
+        packed, file = file, Path(tempfile.mkdtemp(dir=scratch)) / file.name
+        _unpack(packed, file)
+    if first_bytes(file).startswith(sqlite.MAGIC) and sqlite.needs_copy(file):
+        original, file = file, Path(tempfile.mkdtemp(dir=scratch)) / file.name
+        sqlite.copy(original, file)
+    return file
 
 
 def _unpack(source: Path, target: Path) -> None:

@@ -173,10 +173,11 @@ class BagLog(Log):
     def _tell_of_damage(self) -> None:
         for part in self._parts:
             if part.is_damaged:
+                file = self.path if self.path.is_file() else self.path / part.path.name
                 self.health.warn(
                     f"damaged {plain(part.path.name)}",
-                    f"{self.path}: {plain(part.path.name)} is cut short or damaged, as after a "
-                    "power loss; reading the messages that are whole",
+                    f"{plain(str(file), 400)} is cut short or damaged, as after a power loss; "
+                    "reading the messages that are whole",
                 )
 
 

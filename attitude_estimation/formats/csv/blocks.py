@@ -19,6 +19,7 @@ from attitude_estimation.formats.csv.sensors import SensorUnit, stated_scales
 from attitude_estimation.formats.log_base import BLOCK_SECONDS, Log, plain, reference
 
 Mask = NDArray[np.bool_]
+_MOST_HEADERS = 20  # rows of a batch that are looked at as such
 _INERTIAL = ("gyro", "accel")
 
 
@@ -109,6 +110,8 @@ class BlockMaker:
     ) -> None:
         self._rows.good += int(np.count_nonzero(good))
         if len(bad := np.flatnonzero(~good)):
+            for row in bad[stamp_ns[bad] == NO_STAMP][:_MOST_HEADERS]:
+                self._rows.check_header(lines[row], rows[row])
             row = bad[0]
             self._rows.drop(lines[row], self._fault(rows[row], stamp_ns[row] != NO_STAMP), len(bad))
 

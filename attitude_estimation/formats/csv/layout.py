@@ -136,5 +136,6 @@ def _with_units(headings: list[str], below: list[str]) -> list[str] | None:
         return None
     below = [cell.strip("[]() -") for cell in below] + [""] * len(headings)
     return [
-        f"{name} [{unit}]" if unit else name for name, unit in zip(headings, below, strict=False)
+        f"{name} [{unit}]" if unit and not split_unit(name)[1] else name
+        for name, unit in zip(headings, below, strict=False)
     ]

@@ -53,7 +53,7 @@ def split_unit(heading: str) -> tuple[str, str]:
     """The squashed name, and what stands in brackets or after a slash with spaces round it."""
     heading = re.sub(r"\[([012])\]", lambda index: "xyz"[int(index[1])], heading[:_LONGEST])
     heading = re.sub(r"[\[(]([xyzXYZ])[\])]", r"\1", heading)
-    if match := re.fullmatch(r"(.*?)(?:[\[({<](.*)[\])}>]|\s/\s(.*))\s*", heading):
+    if match := re.fullmatch(r"(.*?)(?:[\[({<]([^\[\]]*)[\])}>]|\s/\s(.*))\s*", heading):
         return units.squash(match[1]), (match[2] or match[3] or "").strip()
     return units.squash(heading), ""
 

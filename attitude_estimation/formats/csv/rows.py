@@ -9,6 +9,7 @@ from pathlib import Path
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
 from attitude_estimation.formats.csv.layout import COMMENT_MARKS, Layout, split
+from attitude_estimation.formats.csv.names import read_heading
 
 _BAD_ROWS = "bad rows dropped"
 _ENOUGH_TO_JUDGE = 1000  # bad rows, after which a file of mostly such rows is refused
@@ -35,7 +36,7 @@ class Rows:
             return range(first, first + len(rows)), rows
         numbers, kept = [], []
         for number, (line, cells) in enumerate(zip(lines, rows, strict=True), first):
-            if line.lstrip().startswith(COMMENT_MARKS) or not re.search(r"[^\s,;|\"]", line):
+            if line.lstrip().startswith(COMMENT_MARKS) or not re.search(r"[\w\ufffd]", line):
                 continue
             if len(cells) in self._short_widths:
                 cells += [""] * width
@@ -47,6 +48,16 @@ class Rows:
             numbers.append(number)
             kept.append(cells[:width])
         return numbers, kept
+
+    def check_header(self, line: int, cells: list[str]) -> None:
+        """Refuse a bad row that is another header: the rows under it would be misread."""
+        readings = [read_heading(cell.strip(" #%")) for cell in cells]
+        ours = [read_heading(heading) for heading in self._layout.headings]
+        if sum(map(bool, readings)) >= 3 and ours and readings != ours:
+            raise InputError(
+                f"{self._path}:{line}: another header, with other columns or units than that on "
+                f"line {self._layout.header_line}. Split the file here"
+            )
 
     def drop(self, line: int, fault: str, count: int = 1) -> None:
         """Count bad rows, given the first of them."""

@@ -13,7 +13,7 @@ from attitude_estimation.formats import units
 from attitude_estimation.formats.csv.columns import Column
 from attitude_estimation.formats.log_base import LogOptions, plain
 
-_UNSTATED = {"gyro": ("rad/s",), "accel": ("m/s^2",), "mag": ("uT", "T")}
+_UNSTATED = {"accel": ("m/s^2",), "mag": ("uT", "T")}
 _STRONGEST_FIELD = 150e-6  # T: over twice the Earth's anywhere
 
 
@@ -38,43 +38,47 @@ def stated_scales(
 
 
 class SensorUnit:
-    """Converts a sensor's rows. If no unit is stated, the first readings must fit the usual one."""
+    """Converts a sensor's rows. The first readings must fit their unit, unless the user gave it."""
 
     def __init__(
         self, path: Path, sensor: str, columns: list[Column], options: LogOptions, health: Health
     ) -> None:
         self._sensor, self._health = sensor, health
         self._place = f"{path}: columns {', '.join(column.label for column in columns)}"
-        self._scales = stated_scales(path, sensor, columns, options)
-        if self._scales is None and (sensor == "gyro" or sensor in options.scaled_later):
-            self._scales = [1.0] * 3  # a gyro's size says little; `RateCheck` watches it
+        stated = stated_scales(path, sensor, columns, options)
+        self._is_stated, self._scales = stated is not None, stated or [1.0] * 3
+        # A gyro's size says little; `RateCheck` watches it instead.
+        self._is_settled = sensor in ("gyro", *options.units, *options.scaled_later)
 
     def to_si(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            if self._scales is None:
+            if not self._is_settled:
                 sizes = np.linalg.norm(values, axis=1)
-                sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-                if not len(sizes):
-                    return values
-                self._scales = [self._unstated_scale(float(np.median(sizes)))] * 3
+                if len(sizes := sizes[np.isfinite(sizes) & (sizes > 0)]):
+                    self._settle(float(np.median(sizes)))
             return values * self._scales
 
-    def _unstated_scale(self, size: float) -> float:
-        sensor, usual = self._sensor, _UNSTATED[self._sensor]
-        seen = f"{self._place} state no unit, and their vector's length is about {size:.3g}"
-        for unit in usual:
+    def _settle(self, size: float) -> None:
+        sensor, self._is_settled = self._sensor, True
+        seen = f"{self._place} hold a vector of length {size:.3g}"
+        if self._is_stated and units.is_believable(sensor, size * self._scales[0]):
+            return
+        for unit in () if self._is_stated else _UNSTATED[sensor]:
             scale = units.given_scale(sensor, unit)
-            if not units.is_believable(sensor, size * scale):
-                continue
-            self._health.values[f"unit of {sensor}"] = f"{unit} (not stated)"
-            if sensor == "mag" and size * scale > _STRONGEST_FIELD:
-                self._health.warn(
-                    "mag unit",
-                    f"{seen}. They were read as {unit}, with a large hard-iron offset; "
-                    "if they are milligauss, add --unit mag=mG",
-                )
-            return scale
+            if units.is_believable(sensor, size * scale):
+                self._scales = [scale] * 3
+                self._health.values[f"unit of {sensor}"] = f"{unit} (not stated)"
+                if sensor == "mag" and size * scale > _STRONGEST_FIELD:
+                    self._health.warn(
+                        "mag unit",
+                        f"{seen} and state no unit. They were read as {unit}, with a large "
+                        "hard-iron offset; if they are milligauss, add --unit mag=mG",
+                    )
+                return
+        unit = (
+            "their stated unit" if self._is_stated else f"{_UNSTATED[sensor][0]} (none is stated)"
+        )
         gravity = ". The accelerometer must include gravity" if sensor == "accel" else ""
         raise InputError(
-            f"{seen}, which is unlikely in {usual[0]}. {units.advice(sensor, size)}{gravity}"
+            f"{seen}, which is unlikely in {unit}. {units.advice(sensor, size)}{gravity}"
         )

@@ -1,0 +1,84 @@
+"""PX4 logs: real ones, and small ones written here for what those lack."""
+
+import math
+import struct
+
+import numpy as np
+import pytest
+from helpers.logs import WANTED, read
+
+from attitude_estimation.core import topics
+from attitude_estimation.core.errors import InputError
+from attitude_estimation.core.samples import ACCEL_CLIPPED, Fix, Heading, Velocity
+from attitude_estimation.geometry.rotations import rotate
+
+pytest.importorskip("pyulog")
+
+CODES = {"uint64_t": "Q", "uint8_t": "B", "int32_t": "i", "float": "f", "double": "d"}
+IMU = "float[3] gyro_rad;float[3] accelerometer_m_s2;uint8_t accelerometer_clipping"
+GNSS = (
+    "float eph;float epv;float s_variance_m_s;float vel_n_m_s;float vel_e_m_s;float vel_d_m_s;"
+    "float heading;uint8_t fix_type;uint8_t vel_ned_valid"
+)
+
+
+def write_ulog(path, datasets):
+    """`datasets` has (fields, rows) by name; each row starts with its time in microseconds."""
+    formats, data = [], []
+    for key, (name, (fields, rows)) in enumerate(datasets.items()):
+        formats.append((b"F", f"{name}:uint64_t timestamp;{fields};".encode()))
+        data.append((b"A", struct.pack("<BH", 0, key) + name.encode()))
+        kinds = [field.split()[0].rstrip("]").partition("[") for field in fields.split(";")]
+        layout = "<HQ" + "".join(count + CODES[kind] for kind, _, count in kinds)
+        data += [(b"D", struct.pack(layout, key, *row)) for row in rows]
+    records = (struct.pack("<H", len(body)) + code + body for code, body in formats + data)
+    path.write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8) + b"".join(records))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("fields", "place"),
+    [
+        ("double latitude_deg;double longitude_deg;double altitude_ellipsoid_m", (45, 9, 400)),
+        ("int32_t lat;int32_t lon;int32_t alt", (450_000_000, 90_000_000, 400_000)),
+    ],
+)
+def test_frames_clipping_and_gnss(tmp_path, fields, place):
+    imu = [(1000 * k, 0.125, 0.25, 0.5, 0, 1, -9.75, 4 * (k == 2)) for k in range(1, 7)]
+    gnss = [(3500, *place, 2, 3, 0.5, 10, 20, 1, 0, 3, 1)]
+    datasets = {"sensor_combined": (IMU, imu), "vehicle_gps_position": (f"{fields};{GNSS}", gnss)}
+    wanted = {**WANTED, topics.FIX: Fix, topics.VELOCITY: Velocity, topics.HEADING: Heading}
+    samples = read(write_ulog(tmp_path / "log", datasets), wanted).samples
+    before, fix, velocity, heading, after = (sample for _, sample in samples)
+    assert before.stamp_ns.tolist() == [1e6, 2e6, 3e6] and len(after.stamp_ns) == 3
+    assert before.gyro[0].tolist() == [0.125, -0.25, -0.5]
+    assert before.accel[0].tolist() == [0, -1, 9.75]
+    assert before.clipped.tolist() == [0, ACCEL_CLIPPED, 0]
+    assert fix.valid and (fix.latitude, fix.height) == pytest.approx((math.pi / 4, 400))
+    assert velocity.velocity_enu.tolist() == [20, 10, -1] and velocity.covariance[0, 0] == 0.25
+    assert heading.yaw == pytest.approx(math.pi / 2)
+
+
+def test_log_without_an_imu_says_what_to_log(tmp_path):
+    with pytest.raises(InputError, match="no sensor_combined was logged"):
+        read(write_ulog(tmp_path / "log", {"cpuload": ("float load", [(1, 0.5)])}))
+
+
+@pytest.mark.parametrize(
+    ("name", "imu_rows", "field_rows"),
+    [("px4_bench_2016_schema.ulg", 17070, 6759), ("px4_quadrotor_flight_v1_15.ulg", 16814, 152)],
+)
+def test_real_logs_agree_with_their_autopilot(shared, name, imu_rows, field_rows):
+    contents = read(shared / "data/logs" / name)
+    assert len(contents.stamp_ns) == imu_rows and not contents.log.reference_is_truth
+    assert len(contents.column(topics.MAG_RAW, "field")) == field_rows
+    known_ns, q = (contents.column(topics.TRUTH, part) for part in ("stamp_ns", "q_world_body"))
+
+    def mean_in_world(topic, part):
+        rows = np.searchsorted(known_ns[:-1], contents.column(topic, "stamp_ns"))
+        return rotate(q[rows], contents.column(topic, part)).mean(axis=0)
+
+    np.testing.assert_allclose(mean_in_world(topics.IMU_RAW, "accel"), [0, 0, 9.8], atol=0.3)
+    east, north, _ = mean_in_world(topics.MAG_RAW, "field")
+    assert 10e-6 < north < 40e-6
+    assert abs(east) < north / 3 or "flight" in name  # where the motors disturb the field
