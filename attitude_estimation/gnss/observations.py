@@ -40,7 +40,7 @@ OBSERVATION = np.dtype(
         # The satellite.
         ("satellite_position", "f8", (3,)),  # m, ECEF
         ("satellite_velocity", "f8", (3,)),  # m/s, ECEF
-        ("satellite_clock", "f8"),  # s, with the relativistic term and the first band's group delay
+        ("satellite_clock", "f8"),  # s, with the relativistic term and the band's group delay
         # The signal. What was not measured is NaN.
         ("wavelength", "f8"),  # m
         ("pseudorange", "f8"),  # m

@@ -25,7 +25,7 @@ class SatelliteStates(NamedTuple):
 
     position: Floats  # (n, 3) m
     velocity: Floats  # (n, 3) m/s
-    clock: Floats  # (n,) s, as a user of the first band sees it
+    clock: Floats  # (n,) s, without group delay
     drift: Floats  # (n,) s/s
 
 
@@ -44,7 +44,7 @@ def states(ephemerides: Rows, since_toe: Floats) -> SatelliteStates:
     """The satellites, each so many seconds after the toe of its ephemeris."""
     times = since_toe + np.array([[-_HALF_STEP], [_HALF_STEP]])
     (before, after), relativity = _orbit(ephemerides, times)
-    early, late = _clock_polynomial(ephemerides, times) + relativity - ephemerides["tgd"]
+    early, late = _clock_polynomial(ephemerides, times) + relativity
     step = 2 * _HALF_STEP
     return SatelliteStates(
         (before + after) / 2, (after - before) / step, (early + late) / 2, (late - early) / step

@@ -27,7 +27,8 @@ _SYSTEM_OFFSET_SIGMA = 100.0  # m between systems' clocks, so that any four sate
 _DAMPING = 1e-10  # keeps a singular geometry solvable; its variance then gives it away
 _EARTH_RADIUS = 6.371e6  # m
 _ROUGH_STEPS = 4  # from under the satellites' centre to within the atmosphere's delay
-_OUTLIER = 5.0  # standard deviations
+_CODE_OUTLIER = 5.0  # standard deviations
+_DOPPLER_OUTLIER = 20.0  # jolts shake every channel by ten; the covariance widens for those
 _MAX_OUTLIERS = 6
 _MAX_POSITION_SIGMA = 1_000.0  # m; a baseline's direction would be 0.01° off
 _MAX_VELOCITY_SIGMA = 10.0  # m/s
@@ -55,7 +56,7 @@ def solve_position(rows: Rows, present: Mask, ionosphere: tuple[float, ...]) -> 
     def fit(epochs: Mask | slice, used: Mask) -> _Fit:
         return _fit_position(rows[epochs], used, ionosphere)
 
-    return _without_outliers(fit, present, _MAX_POSITION_SIGMA)
+    return _without_outliers(fit, present, _CODE_OUTLIER, _MAX_POSITION_SIGMA)
 
 
 def solve_velocity(rows: Rows, present: Mask, satellite_drift: Floats) -> Estimate:
@@ -74,17 +75,17 @@ def solve_velocity(rows: Rows, present: Mask, satellite_drift: Floats) -> Estima
     def fit(epochs: Mask | slice, used: Mask) -> _Fit:
         return _adjust(design[epochs], residuals[epochs], weights[epochs] * used)
 
-    return _without_outliers(fit, present, _MAX_VELOCITY_SIGMA)
+    return _without_outliers(fit, present, _DOPPLER_OUTLIER, _MAX_VELOCITY_SIGMA)
 
 
 def _without_outliers(
-    fit: Callable[[Mask | slice, Mask], _Fit], present: Mask, max_sigma: float
+    fit: Callable[[Mask | slice, Mask], _Fit], present: Mask, outlier: float, max_sigma: float
 ) -> Estimate:
     """Drop the worst satellite of each epoch, for as long as the rest can show that it is bad."""
     used = present.copy()
     state, covariance, misfit = fit(slice(None), used)
     for _ in range(_MAX_OUTLIERS):
-        suspect = (misfit.max(axis=1) > _OUTLIER) & (used.sum(axis=1) >= _UNKNOWNS + 2)
+        suspect = (misfit.max(axis=1) > outlier) & (used.sum(axis=1) >= _UNKNOWNS + 2)
         if not suspect.any():
             break
         used[suspect, misfit[suspect].argmax(axis=1)] = False

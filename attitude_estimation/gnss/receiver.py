@@ -14,6 +14,7 @@ from attitude_estimation.gnss import atmosphere, gps_time, orbits, point_positio
 from attitude_estimation.gnss.ephemeris import Navigation
 from attitude_estimation.gnss.observations import MAX_BANDS, OBSERVATION, SLIP, Rows, ranges
 from attitude_estimation.gnss.signals import (
+    GROUP_DELAYS,
     SATELLITES,
     SIGNAL,
     WAVELENGTHS,
@@ -108,7 +109,8 @@ class Receiver:
         rows["wavelength"] = WAVELENGTHS[signals["system"], signals["band"]]
         rows["satellite_position"] = states.position[satellite]
         rows["satellite_velocity"] = states.velocity[satellite]
-        rows["satellite_clock"] = states.clock[satellite]
+        delays = ephemerides["tgd"][satellite] * GROUP_DELAYS[signals["system"], signals["band"]]
+        rows["satellite_clock"] = states.clock[satellite] - delays
         return signals, rows, states.drift[satellite]
 
     def _solve(self, tags_ns: Stamps, rows: Rows, satellite_drift: Floats) -> list[Epoch]:

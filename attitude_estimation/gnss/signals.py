@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.geometry.earth import SPEED_OF_LIGHT
-from attitude_estimation.gnss.observations import MAX_BANDS, MAX_PRN, SYSTEMS, Rows
+from attitude_estimation.gnss.observations import BEIDOU, MAX_BANDS, MAX_PRN, SYSTEMS, Rows
 
 
 class Band(NamedTuple):
@@ -58,6 +58,11 @@ for _system, _bands in enumerate(BANDS):
         for _place, _code in enumerate(_band.codes):
             SIGNAL_NAMES[_system, _band.digit + _code] = (_index, ord(_code))
             _CODE_ORDER[_system, _index, ord(_code)] = _place
+
+# Each band's group delay, in units of the broadcast one. BeiDou's clock refers to B3I, and the
+# delays of its other bands are only roughly like that of B1I.
+GROUP_DELAYS = (WAVELENGTHS / WAVELENGTHS[:, :1]) ** 2
+GROUP_DELAYS[BEIDOU] = [band.digit != "6" for band in BANDS[BEIDOU]]
 
 # What decoders give: a row per tracked signal, with the meanings of `observations.OBSERVATION`.
 SIGNAL = np.dtype(

@@ -200,3 +200,12 @@ def rtcm_messages():
     messages = [rtcm_epoch(rows) for rows in epochs]
     ephemerides = [rtcm_ephemeris(each, START // WEEK) for each in satellites]
     return [*messages[:2], *ephemerides, *messages[2:]]
+
+
+def assert_is_session(tables, epochs=range(EPOCHS)):
+    """The tables hold these epochs of the session, whole and right."""
+    assert [table.rows["time"][0] - START for table in tables] == list(epochs)
+    for table, epoch in zip(tables, epochs, strict=True):
+        for name in ("prn", "pseudorange", "phase", "doppler", "cn0", "flags"):
+            np.testing.assert_allclose(table.rows[name], session()[1][epoch][name], 0, 0.002)
+        np.testing.assert_allclose(table.rows["receiver_position"][0], PLACE, 0, 0.5)

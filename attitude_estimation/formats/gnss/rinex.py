@@ -44,7 +44,8 @@ class RinexDecoder:
 
     def feed(self, data: bytes, ended: bool = False) -> Rows:
         text = self._unfinished + self._text.decode(data)
-        held = "\r" * min(len(text) - len(text.rstrip("\r")), 2)  # its "\n" may be yet to come
+        returns = 0 if ended else len(text) - len(text.rstrip("\r"))
+        held = "\r" * min(returns, 2)  # their "\n" may be yet to come
         self._split(text[: len(text) - len(held)])
         self._unfinished += held
         if ended and self._unfinished:
