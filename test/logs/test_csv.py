@@ -73,6 +73,7 @@ SAME = {
         "time_us,gx_dps,gy_dps,gz_dps,acc_x_mg,acc_y_mg,acc_z_mg,magX_nT,magY_nT,magZ_nT",
     ),
     "row of units": csv_text(scaled(1e3, DEGREE), HEADER + "\nms,deg/s,deg/s,deg/s,,,,uT,uT,uT"),
+    "zone for a unit": CLEAN.replace("t,", "Time (UTC),"),
     "units twice": CLEAN.replace("ax", "ax (m/s²)").replace("\n", "\n,,,,m/s²\n", 1),
     "EuRoC": csv_text(
         scaled(1e9),

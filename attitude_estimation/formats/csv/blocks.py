@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,18 @@ from attitude_estimation.formats.csv.sensors import SensorUnit, stated_scales
 from attitude_estimation.formats.log_base import BLOCK_SECONDS, Log, plain, reference
 
 Mask = NDArray[np.bool_]
-_MOST_HEADERS = 20  # rows of a batch that are looked at as such
 _INERTIAL = ("gyro", "accel")
+
+
+class _Table(NamedTuple):
+    cells: list[str]  # row after row
+    width: int
+
+    def row(self, number: int) -> list[str]:
+        return self.cells[number * self.width : (number + 1) * self.width]
+
+    def column(self, column: Column) -> list[str]:
+        return self.cells[column.position :: self.width]
 
 
 class BlockMaker:
@@ -40,18 +50,18 @@ class BlockMaker:
         self._inertial = [group for group in _INERTIAL if group in used]
         self._rows_before = 0
 
-    def convert(self, lines: Sequence[int], rows: list[list[str]]) -> list[Stamped]:
-        """The samples in rows of full width, which stand on those lines."""
-        cells = list(zip(*rows, strict=True))
+    def convert(self, lines: Sequence[int], cells: list[str]) -> list[Stamped]:
+        """The samples in the cells of the rows of full width that stand on those lines."""
+        table = _Table(cells, len(cells) // len(lines))
         values = {
-            group: np.column_stack([numbers.to_floats(cells[c.position], self._mark) for c in used])
+            group: np.column_stack([numbers.to_floats(table.column(c), self._mark) for c in used])
             for group, used in self._used.items()
-            if used and group != "t"
+            if group != "t"
         }
-        stamp_ns = self._stamps(cells, values)
+        stamp_ns = self._stamps(table, values)
         whole = {group: np.isfinite(values[group]).all(axis=1) for group in values}
         good = (stamp_ns != NO_STAMP) & self._has_readings(values, whole)
-        self._account(lines, rows, good, stamp_ns)
+        self._account(lines, table, good, stamp_ns)
         if "mag" in values:
             self._count_bad_fields(lines, good & ~whole["mag"], values["mag"])
         streams = list(self._streams(stamp_ns, values, whole))
@@ -88,11 +98,11 @@ class BlockMaker:
         place = f"{log.path}: the time column {columns[0].label}"
         return Clock(place, log.health, self._mark, scales[0] if scales else None, order)
 
-    def _stamps(self, cells: list[tuple[str, ...]], values: dict[str, Floats]) -> Stamps:
+    def _stamps(self, table: _Table, values: dict[str, Floats]) -> Stamps:
         if isinstance(self._time, Clock):
             part = values["nanosec"][:, 0] if "nanosec" in values else None
-            return self._time.stamps(cells[self._used["t"][0].position], part)
-        row_numbers = self._rows_before + np.arange(len(cells[0]))
+            return self._time.stamps(table.column(self._used["t"][0]), part)
+        row_numbers = self._rows_before + np.arange(len(table.cells) // table.width)
         self._rows_before += len(row_numbers)
         return np.rint(row_numbers * (SECOND / self._time)).astype(np.int64)
 
@@ -105,15 +115,15 @@ class BlockMaker:
         has_other = np.any([whole[g] for g in ("mag", "reference") if g in whole], axis=0)
         return is_whole | (is_blank & has_other)
 
-    def _account(
-        self, lines: Sequence[int], rows: list[list[str]], good: Mask, stamp_ns: Stamps
-    ) -> None:
+    def _account(self, lines: Sequence[int], table: _Table, good: Mask, stamp_ns: Stamps) -> None:
         self._rows.good += int(np.count_nonzero(good))
         if len(bad := np.flatnonzero(~good)):
-            for row in bad[stamp_ns[bad] == NO_STAMP][:_MOST_HEADERS]:
-                self._rows.check_header(lines[row], rows[row])
+            for row in bad[stamp_ns[bad] == NO_STAMP]:
+                self._rows.check_header(lines[row], table.row(row))
             row = bad[0]
-            self._rows.drop(lines[row], self._fault(rows[row], stamp_ns[row] != NO_STAMP), len(bad))
+            self._rows.drop(
+                lines[row], self._fault(table.row(row), stamp_ns[row] != NO_STAMP), len(bad)
+            )
 
     def _fault(self, row: list[str], has_time: bool) -> str:
         for group in (*_INERTIAL, "mag", "reference") if has_time else ("t",):

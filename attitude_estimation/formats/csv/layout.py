@@ -20,6 +20,7 @@ COMMENT_MARKS = ("#", "%", "//")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LEAST_CELLS = 3  # one sensor's axes
 _RUN = 20  # after this many rows of numbers in a row, no header is to come
+_MOST_CANDIDATES = 30  # lines of text that are tried as the header, which is slow
 _SAMPLE_ROWS = 200
 
 
@@ -115,7 +116,7 @@ def _best_header(
     given = {units.squash(name) for name in given_names if not name.isdigit()}
     best: tuple[int | None, list[str]] = None, []
     most = _LEAST_CELLS
-    for index in candidates:
+    for index in candidates[-_MOST_CANDIDATES:]:
         for separator in reversed(_SEPARATORS):
             cells = _headings(lines[index], separator)
             if len(cells) < most:

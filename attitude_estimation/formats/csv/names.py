@@ -70,15 +70,14 @@ def read_heading(heading: str) -> Heading | None:
                 return Heading(role, int(bool(match["prefix"])), unit)
     if match := re.fullmatch("(ref|reference|true|truth|gt)?q(?:uat|uaternion|rs)?([wxyz])", name):
         return Heading("q" + match[2], int(not match[1]), "")
-    if re.fullmatch(".*stamp(?:nanosec|nsecs?)", name) and re.search(r"[./]n", heading):
+    if re.fullmatch(r"(?:.*stamp[./])?(?:nanosec|nsecs?)", heading.strip().lower()):
         return Heading("nanosec", 0, "")
     if name == "score":
         return Heading("score", 0, "")
     for rank, pattern in enumerate(_TIME_PATTERNS):
         if name and (match := pattern.fullmatch(name)):
-            bare = name == "ts"  # more often short for timestamp than t in seconds
-            stated = "" if bare and heading.strip().isalpha() else match["unit"]
-            return Heading("t", rank, unit or stated or "")
+            is_short = heading.strip().lower() == "ts"  # for timestamp, rather than t in seconds
+            return Heading("t", rank, unit or ("" if is_short else match["unit"] or ""))
     return None
 
 

@@ -46,7 +46,8 @@ def to_floats(cells: Sequence[str], mark: str) -> Floats:
     if "_" not in text and (mark == "." or "." not in text):  # float() would take 1_0 for 10
         simple = cells if mark == "." else text.replace(",", ".").split("\n")
         try:
-            return np.array([float(cell) if cell else math.nan for cell in simple])
+            filled = [cell or "nan" for cell in simple] if "" in simple else simple
+            return np.fromiter(map(float, filled), float, len(filled))
         except ValueError:
             pass
     return np.array([_value(cell, mark) for cell in cells])

@@ -72,7 +72,7 @@ class CsvLog(Log):
         used = {group: self._columns[group] for group in groups if self._columns[group]}
         rate = self._rate(needs_time=topics.IMU_RAW in wanted)
         if rate is None:
-            used.update({group: self._columns[group] for group in ("t", "nanosec")})
+            used.update(self._time_columns())
             self.health.values["time"] = f"column {used['t'][0].label}"
         rows = Rows(self.path, self._layout, self._short_widths(used), self.health)
         maker = BlockMaker(self, used, self._decimal_mark(used), rate, rows)
@@ -102,10 +102,16 @@ class CsvLog(Log):
             )
         return _NOMINAL_RATE
 
+    def _time_columns(self) -> dict[str, list[Column]]:
+        """The time, and its nanoseconds if they follow a column of seconds, as in a ROS stamp."""
+        [time], rest = self._columns["t"], self._columns["nanosec"]
+        is_split = rest and rest[0].position == time.position + 1 and time.unit.startswith("sec")
+        return {"t": [time], "nanosec": rest} if is_split else {"t": [time]}
+
     def _short_widths(self, used: dict[str, list[Column]]) -> set[int]:
         """Rows may leave off the sparse sensors, and spare columns that most rows leave off."""
         positions = {group: [column.position for column in used[group]] for group in used}
-        last = max(max(each, default=0) for each in positions.values())
+        last = max(max(each) for each in positions.values())
         sparse = [self._columns[group] for group in ("mag", "reference") if group in used]
         widths = {min(column.position for column in group) for group in sparse}
         lengths = [len(row) for row in self._layout.sample]

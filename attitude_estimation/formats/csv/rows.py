@@ -8,10 +8,13 @@ from pathlib import Path
 
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
-from attitude_estimation.formats.csv.layout import COMMENT_MARKS, Layout, split
-from attitude_estimation.formats.csv.names import read_heading
+from attitude_estimation.formats.csv.layout import COMMENT_MARKS, MAX_COLUMNS, Layout, split
+from attitude_estimation.formats.csv.names import Heading, read_heading
+from attitude_estimation.formats.csv.numbers import is_number
 
+_CONTENT = re.compile(r"[\w\ufffd]")  # a line without any is blank, or a rule
 _BAD_ROWS = "bad rows dropped"
+_MOST_HEADER_CHECKS = 1000  # they are slow
 _ENOUGH_TO_JUDGE = 1000  # bad rows, after which a file of mostly such rows is refused
 
 
@@ -25,35 +28,40 @@ class Rows:
         self._path, self._layout, self._health = path, layout, health
         self._short_widths = short_widths
         self._first_fault: tuple[int, str] | None = None
-        self.good = 0
+        self._header_checks = self.good = 0
 
-    def split(self, first: int, lines: list[str]) -> tuple[Sequence[int], list[list[str]]]:
-        """The line numbers and cells of the rows of full width."""
+    def split(self, first: int, lines: list[str]) -> tuple[Sequence[int], list[str]]:
+        """The line numbers of the rows of full width, and all their cells in one list."""
         separator, width = self._layout.separator, self._layout.width
-        rows = [split(line, separator) for line in lines]
-        text = "\n".join(lines)
-        if set(map(len, rows)) <= {width} and not any(mark[0] in text for mark in COMMENT_MARKS):
-            return range(first, first + len(rows)), rows
+        text = separator.join(lines)
+        is_simple = separator != " " and not any(mark[0] in text for mark in ('"', *COMMENT_MARKS))
+        is_simple = is_simple and separator * (width - 1) not in lines  # as empty rows are saved
+        if is_simple and {line.count(separator) for line in lines} == {width - 1}:
+            return range(first, first + len(lines)), text.split(separator)  # several times faster
         numbers, kept = [], []
-        for number, (line, cells) in enumerate(zip(lines, rows, strict=True), first):
-            if line.lstrip().startswith(COMMENT_MARKS) or not re.search(r"[\w\ufffd]", line):
+        for number, line in enumerate(lines, first):
+            if line.lstrip().startswith(COMMENT_MARKS) or not _CONTENT.search(line):
                 continue
+            cells = split(line, separator)
             if len(cells) in self._short_widths:
                 cells += [""] * width
             elif len(cells) < width or "".join(cells[width:]).strip():
+                self.check_header(number, cells)
                 hint = " (are decimal commas mixed up with the separators?)"
                 hint = hint if separator == "," and len(cells) > 1.5 * width else ""
                 self.drop(number, f"has {len(cells)} cells where {width} are expected{hint}")
                 continue
             numbers.append(number)
-            kept.append(cells[:width])
+            kept += cells[:width]
         return numbers, kept
 
     def check_header(self, line: int, cells: list[str]) -> None:
         """Refuse a bad row that is another header: the rows under it would be misread."""
-        readings = [read_heading(cell.strip(" #%")) for cell in cells]
-        ours = [read_heading(heading) for heading in self._layout.headings]
-        if sum(map(bool, readings)) >= 3 and ours and readings != ours:
+        if self._header_checks >= _MOST_HEADER_CHECKS or any(map(is_number, cells[:3])):
+            return
+        self._header_checks += 1
+        found, ours = _roles(cells[:MAX_COLUMNS]), _roles(self._layout.headings)
+        if len(found) >= 3 and ours and found != ours:
             raise InputError(
                 f"{self._path}:{line}: another header, with other columns or units than that on "
                 f"line {self._layout.header_line}. Split the file here"
@@ -80,3 +88,7 @@ class Rows:
                 f"{self._path}: dropped {bad} of {bad + self.good} rows as bad. "
                 f"The first, line {line}, {fault}",
             )
+
+
+def _roles(headings: list[str]) -> dict[int, Heading]:
+    return {at: read for at, text in enumerate(headings) if (read := read_heading(text))}

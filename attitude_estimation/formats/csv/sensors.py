@@ -25,14 +25,15 @@ def stated_scales(
         return [units.given_scale(quantity, options.units[quantity])] * len(columns)
     known, scales = units.spellings(quantity), {}
     for column in columns:
-        if spelling := units.squash(column.unit):
-            if spelling not in known:
-                raise InputError(
-                    f"{path}: column {column.label} has the unknown unit {plain(column.unit)}. Add "
-                    f"--unit {quantity}=UNIT with one of {units.names(quantity)}, or one count's "
-                    "size in SI"
-                )
+        spelling = units.squash(column.unit)
+        if spelling in known:
             scales[column] = known[spelling]
+        elif spelling and quantity != "t":  # a time's brackets often hold its zone or its form
+            raise InputError(
+                f"{path}: column {column.label} has the unknown unit {plain(column.unit)}. Add "
+                f"--unit {quantity}=UNIT with one of {units.names(quantity)}, or one count's "
+                "size in SI"
+            )
     shared = next(iter(scales.values()), None)  # often only the first axis states it
     return None if shared is None else [scales.get(column, shared) for column in columns]
 
