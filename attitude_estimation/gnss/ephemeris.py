@@ -128,7 +128,7 @@ class Navigation:
         faults = records["health"][best] & np.where(signals["system"] == QZSS, _QZSS_FAULTS, -1)
         found = (ages.min(axis=0) <= self._max_age[signals["system"]]) & (faults == 0)
         self._note_served(satellites[found], seconds[found])
-        return found, records[best[found]]
+        return found, records.take(best[found])
 
     def _note_served(self, satellites: NDArray[np.intp], seconds: Stamps) -> None:
         latest = np.full(SATELLITES, -1)

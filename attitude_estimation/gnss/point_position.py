@@ -27,6 +27,7 @@ _SYSTEM_OFFSET_SIGMA = 100.0  # m between systems' clocks, so that any four sate
 _DAMPING = 1e-10  # keeps a singular geometry solvable; its variance then gives it away
 _EARTH_RADIUS = 6.371e6  # m
 _ROUGH_STEPS = 4  # from under the satellites' centre to within the atmosphere's delay
+_MAX_LAST_STEP = 5_000.0  # m; a longer one leaves a metre unconverged
 _CODE_OUTLIER = 5.0  # standard deviations
 _DOPPLER_OUTLIER = 20.0  # jolts shake every channel by ten; the covariance widens for those
 _MAX_OUTLIERS = 6
@@ -61,6 +62,10 @@ def solve_position(rows: Rows, present: Mask, ionosphere: tuple[float, ...]) -> 
 
 def solve_velocity(rows: Rows, present: Mask, satellite_drift: Floats) -> Estimate:
     """From rows that also have their receiver_position and elevation."""
+    present = present & np.isfinite(rows["doppler"])
+    if not present.any():
+        unknown = np.full((len(rows), 3, 3), np.nan)
+        return Estimate(unknown[:, 0], unknown[:, 0, 0], unknown, 0)
     satellites, moving = rows["satellite_position"], rows["satellite_velocity"]
     receiver = rows["receiver_position"]
     directions = ranges(satellites, receiver)[1]
@@ -99,17 +104,17 @@ def _without_outliers(
 def _fit_position(rows: Rows, used: Mask, ionosphere: tuple[float, ...]) -> _Fit:
     satellites = np.ascontiguousarray(rows["satellite_position"])
     measured = rows["pseudorange"] + SPEED_OF_LIGHT * rows["satellite_clock"]
-    measured -= measured[:, :1]  # hides a large clock offset from the damping
     design = np.ones((*used.shape, _UNKNOWNS + len(SYSTEMS) - 1))
     design[..., _UNKNOWNS:] = rows["system"][..., None] == np.arange(1, len(SYSTEMS))
 
     centre = np.einsum("en,eni->ei", used, satellites) + 1.0  # never quite zero
     position = _EARTH_RADIUS * centre / np.linalg.norm(centre, axis=1, keepdims=True)
-    clock = np.zeros((len(used), 1))
+    clock = measured[:, :1] - ranges(satellites[:, :1], position[:, None])[0]
     for _ in range(_ROUGH_STEPS):
         distances, directions = ranges(satellites, position[:, None])
         design[..., :3] = -directions
-        step = _solve(design[..., :_UNKNOWNS], measured - distances - clock, 1.0 * used)[0]
+        equations = _normal_equations(design[..., :_UNKNOWNS], measured - distances - clock, used)
+        step = np.linalg.solve(*equations)[..., 0]
         position, clock = position + step[:, :3], clock + step[:, 3:]
 
     distances, directions = ranges(satellites, position[:, None])
@@ -119,9 +124,9 @@ def _fit_position(rows: Rows, used: Mask, ionosphere: tuple[float, ...]) -> _Fit
     distances += atmosphere.ionosphere(sky, rows["time"], rows["wavelength"], ionosphere)
     weights = _weights(rows, sky.elevation, CODE_SIGMA) * used
     fit = _adjust(design, measured - distances - clock, weights)
-    first = rows["pseudorange"][:, 0] + SPEED_OF_LIGHT * rows["satellite_clock"][:, 0]
+    fit.covariance[np.abs(fit.state[:, :3]).max(axis=1) > _MAX_LAST_STEP] = np.nan
     fit.state[:, :3] += position
-    fit.state[:, 3] += clock[:, 0] + first
+    fit.state[:, 3] += clock[:, 0]
     return fit
 
 
@@ -131,17 +136,19 @@ def _weights(rows: Rows, elevation: Floats, zenith_sigma: float) -> Floats:
     return 2 / (zenith_sigma**2 * (1 + np.maximum(1 / sine**2, weakness)))
 
 
-def _solve(design: Floats, residuals: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The weighted least-squares step and its covariance."""
+def _normal_equations(
+    design: Floats, residuals: Floats, weights: Floats | Mask
+) -> tuple[Floats, Floats]:
     prior = np.full(design.shape[-1], _SYSTEM_OFFSET_SIGMA**-2)
     prior[:_UNKNOWNS] = _DAMPING
     weighted = design.transpose(0, 2, 1) * weights[:, None]
-    covariance = np.linalg.inv(weighted @ design + np.diag(prior))
-    return (covariance @ (weighted @ residuals[..., None]))[..., 0], covariance
+    return weighted @ design + np.diag(prior), weighted @ residuals[..., None]
 
 
 def _adjust(design: Floats, residuals: Floats, weights: Floats) -> _Fit:
-    step, covariance = _solve(design, residuals, weights)
+    information, evidence = _normal_equations(design, residuals, weights)
+    covariance = np.linalg.inv(information)
+    step = (covariance @ evidence)[..., 0]
     squares = weights * (residuals - (design @ step[..., None])[..., 0]) ** 2
     redundancy = 1 - weights * np.einsum("eni,eni->en", design @ covariance, design)
     spare = np.maximum((weights > 0).sum(axis=1) - _UNKNOWNS, 1)

@@ -93,11 +93,11 @@ class Receiver:
     def _with_satellites(self, signals: Rows) -> tuple[Rows, Rows, Floats]:
         """The signals that have an ephemeris, their table rows, and their satellites' drift."""
         leads = _first_bands(signals)
-        found, ephemerides = self._navigation.select(signals[leads])
+        found, ephemerides = self._navigation.select(signals.compress(leads))
         if not found.all():
             self._health.count(f"{self._name}: no healthy ephemeris", int((~found).sum()))
             kept = found[np.cumsum(leads) - 1]
-            signals, leads = signals[kept], leads[kept]
+            signals, leads = signals.compress(kept), leads[kept]
         states = orbits.at_transmission(
             ephemerides, signals["time_ns"][leads], signals["pseudorange"][leads]
         )
@@ -116,14 +116,17 @@ class Receiver:
     def _solve(self, tags_ns: Stamps, rows: Rows, satellite_drift: Floats) -> list[Epoch]:
         starts = starts_of_runs(tags_ns)
         epoch = np.cumsum(starts) - 1
-        grid, present = _padded(epoch, starts | starts_of_runs(satellite_numbers(rows)))
-        position = point_position.solve_position(rows[grid], present, self._navigation.ionosphere)
+        leads = starts | starts_of_runs(satellite_numbers(rows))
+        grid, present = _padded(epoch, leads)
+        padded = rows.take(grid)
+        position = point_position.solve_position(padded, present, self._navigation.ionosphere)
+        directions = ranges(padded["satellite_position"], position.vector[:, None])[1]
+        padded["receiver_position"] = position.vector[:, None]
+        padded["elevation"] = atmosphere.look(position.vector, directions).elevation
+        velocity = point_position.solve_velocity(padded, present, satellite_drift[grid])
+        rows["elevation"] = padded["elevation"][present][np.cumsum(leads) - 1]
         rows["receiver_position"] = position.vector[epoch]
         rows["receiver_clock"] = position.clock[epoch]
-        directions = ranges(rows["satellite_position"], rows["receiver_position"])[1]
-        sky = atmosphere.look(rows["receiver_position"], directions[:, None])
-        rows["elevation"] = sky.elevation[:, 0]
-        velocity = point_position.solve_velocity(rows[grid], present, satellite_drift[grid])
         rows["receiver_velocity"] = velocity.vector[epoch]
 
         counts = {

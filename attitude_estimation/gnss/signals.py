@@ -80,7 +80,8 @@ SIGNAL = np.dtype(
     ],
     align=True,
 )
-_MAX_PSEUDORANGE = 1e9  # m; leaves room for a receiver clock that is seconds off
+# Larger sizes are not measurements. These leave room for a clock that is seconds off.
+_LIMITS = {"pseudorange": 1e9, "phase": 1e11, "doppler": 1e6, "cn0": 100.0}
 
 
 def join(parts: list[Rows]) -> Rows:
@@ -141,11 +142,14 @@ class SignalChoice:
     def choose(self, antenna: int, signals: Rows) -> Rows:
         """The rows to use, each epoch's in the order of (system, prn, band)."""
         self.note(antenna, signals)
+        signals = signals.copy()
+        for name, limit in _LIMITS.items():
+            signals[name][np.abs(signals[name]) > limit] = np.nan
         cost = self._cost[signals["system"], signals["band"], signals["code"]]
         cost = cost + self._PHASELESS * np.isnan(signals["phase"])
         epochs = np.cumsum(starts_of_runs(signals["time_ns"]))
         slots = (epochs * SATELLITES + satellite_numbers(signals)) * MAX_BANDS + signals["band"]
-        ranged = (signals["pseudorange"] != 0) & (np.abs(signals["pseudorange"]) < _MAX_PSEUDORANGE)
+        ranged = np.abs(signals["pseudorange"]) > 0
         usable = np.flatnonzero(ranged & (cost < self._UNUSED))
         order = usable[np.argsort(slots[usable] * self._UNUSED + cost[usable], kind="stable")]
-        return signals[order[starts_of_runs(slots[order])]]
+        return signals.take(order[starts_of_runs(slots[order])])

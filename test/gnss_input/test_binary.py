@@ -1,5 +1,6 @@
 """UBX and RTCM 3: framing, slips, navigation messages and the missing week."""
 
+import contextlib
 import shutil
 import struct
 import subprocess
@@ -117,8 +118,42 @@ def test_messages_that_lie_about_their_length_are_counted(read, health):
         made.rtcm_frame(made.rtcm_messages()[0][3:40]),
         made.rtcm_frame(made.rtcm_messages()[2][3:20]),
     ]
-    assert_is_session(read(b"".join([*made.ubx_messages(), *lies])))
+    assert_is_session(read(b"".join([*made.rtcm_messages(), *lies])))
     assert damaged_bytes(health) == sum(map(len, lies))
+
+
+@pytest.mark.parametrize("wild", [np.inf, -3e38, np.nan])
+def test_wild_numbers_under_a_good_checksum_become_unknown(read, wild):
+    rows = made.session()[1][0].copy()
+    rows["pseudorange"][0] = rows["phase"][1] = rows["doppler"][2] = wild
+    [table] = read(made.ubx_epoch(rows))
+    assert table.rows["prn"].tolist() == rows["prn"][1:].tolist()
+    assert np.isnan(table.rows["phase"][0]) and np.isnan(table.rows["doppler"][1])
+    assert table.rows["receiver_position"][0] == pytest.approx(made.PLACE, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [made.rinex_2().encode(), made.rinex_3().encode(), made.ubx_messages(), made.rtcm_messages()],
+    ids=["RINEX 2", "RINEX 3", "UBX", "RTCM"],
+)
+def test_random_damage_gives_tables_or_an_input_error(read, rng, data):
+    def damaged(part):
+        part = np.frombuffer(part, np.uint8).copy()
+        part[rng.integers(len(part), size=3)] = rng.choice(list(b"\x00\xff\n 9.->G"), 3)
+        return part.tobytes()
+
+    def resealed(frame):
+        if frame[0] == 0xD3:
+            return made.rtcm_frame(damaged(frame[3:-3]))
+        return made.ubx_frame(frame[2:4], damaged(frame[6:-2]))
+
+    tables = []
+    for _ in range(15):
+        with contextlib.suppress(InputError):
+            tables += read(damaged(data) if type(data) is bytes else b"".join(map(resealed, data)))
+    assert len(tables) > 100
+    assert all(np.isfinite(table.rows["satellite_position"]).all() for table in tables)
 
 
 def beidou_subframe(prn, bits):

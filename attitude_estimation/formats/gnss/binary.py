@@ -6,7 +6,7 @@ from attitude_estimation.formats.gnss import frames
 from attitude_estimation.formats.gnss.context import Context
 from attitude_estimation.formats.gnss.rtcm import RtcmDecoder
 from attitude_estimation.formats.gnss.ubx import UbxDecoder
-from attitude_estimation.gnss.observations import Rows
+from attitude_estimation.gnss.observations import SLIP, Rows
 from attitude_estimation.gnss.signals import join
 
 _ADVICE = {  # by the kinds of frame that came without observations
@@ -25,7 +25,6 @@ class BinaryDecoder:
         self._framer = frames.Framer(context)
         self._ubx, self._rtcm = UbxDecoder(context), RtcmDecoder(context)
         self._kinds: set[int] = set()
-        self._has_ubx_epochs = False
 
     def feed(self, data: bytes, ended: bool = False) -> Rows:
         epochs: list[Rows] = []
@@ -50,8 +49,10 @@ class BinaryDecoder:
 
     def _read(self, frame: bytes) -> list[Rows]:
         if frame[0] == frames.RTCM:
-            epochs = self._rtcm.read(frame)
-            return [] if self._has_ubx_epochs else epochs
+            return self._rtcm.read(frame)
         epoch = self._ubx.read(frame) if frame[0] == frames.UBX else None
-        self._has_ubx_epochs |= epoch is not None
-        return [] if epoch is None else [epoch]
+        if epoch is None:
+            return []
+        if self._rtcm.stop_observing():  # the two protocols' phases differ by whole cycles
+            epoch["flags"] |= SLIP
+        return [epoch]

@@ -157,7 +157,7 @@ class ObservationBody:
                 parts.append(signals)
                 places.append(picked[sources])
         if parts:
-            self._parts.append(join(parts)[np.argsort(np.concatenate(places), kind="stable")])
+            self._parts.append(join(parts).take(np.argsort(np.concatenate(places), kind="stable")))
 
     def _read_records(
         self, system: int, records: list[str], facts: NDArray[np.int64]

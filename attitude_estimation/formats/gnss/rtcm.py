@@ -41,6 +41,7 @@ class RtcmDecoder:
         self._locks = Locks()
         self._epoch: list[Rows] = []
         self._epoch_ns = 0
+        self._observes = True
         self._undated: deque[tuple[EphemerisMessage, dict[str, Any]]] = deque(maxlen=_MAX_UNDATED)
         self._undated_ns: int | None = None  # time of week of the first epoch that was dropped
 
@@ -54,7 +55,15 @@ class RtcmDecoder:
         if number in MESSAGES:
             self._undated.append((MESSAGES[number], bits.unpack(MESSAGES[number].layout)))
             self._add_ephemerides()
-        return self._read_msm(payload, bits, *divmod(number, 10)) if number in _MSM_NUMBERS else []
+        elif number in _MSM_NUMBERS and self._observes:
+            return self._read_msm(payload, bits, *divmod(number, 10))
+        return []
+
+    def stop_observing(self) -> bool:
+        """Read only ephemerides from now on. Returns whether that ends a run of observations."""
+        had_begun = self._observes and self._epoch_ns > 0
+        self._observes, self._epoch, self._context.awaits_date = False, [], False
+        return had_begun
 
     def close_epoch(self) -> list[Rows]:
         """The epoch in hand, if any."""
