@@ -36,14 +36,38 @@ def kernel(function: Any = None, **options: Any) -> Any:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
+        compiled = numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    _shorten_loading(compiled)
+    return compiled
 
 
 def is_compiled() -> bool:
     """Whether kernels run as machine code."""
     return _numba() is not None
+
+
+def _shorten_loading(dispatcher: Any) -> None:
+    """Load cached code without first importing Numba's whole compiler, and SciPy with it.
+
+    That halves a node's start. It leans on Numba's internals, so any surprise takes the usual way.
+    """
+    store = getattr(dispatcher, "_cache", None)
+    if store is None:
+        return
+    usual = store.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        try:
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            return store._load_overload(signature, context)
+        except Exception:
+            return usual(signature, context)
+
+    store.load_overload = load
 
 
 @cache
