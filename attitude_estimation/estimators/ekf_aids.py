@@ -38,6 +38,7 @@ MEMORY = np.dtype(
         ("shaking", float),  # m²/s³: its horizontal part, squared and summed likewise
         ("span", float),  # s that those sums cover
         ("strength", float),  # T, the field's usual length
+        ("unrest", float),  # the recent mean square of its relative change
         ("heading", float, 2),  # another device's yaw and its variance; zero variance if none waits
         ("heading_ns", np.int64),
     ]
@@ -45,6 +46,7 @@ MEMORY = np.dtype(
 
 UNSEEN_RATE = 1.0  # rad/s that a body is taken to turn at during a gap, or beyond the gyro's range
 _STRENGTH_TIME = 30.0  # s over which the field's usual length is learnt
+_UNREST_TIME = 5.0  # s for which a disturbance casts doubt on samples that look right
 _STRENGTH_TO_YAW = 5.0  # rad per relative change of length: dip of 65°, and the error persists
 _SWAY_TIME = 0.3  # s for which an acceleration keeps its direction, as a hand or a drone moves
 _STEEP = 0.99  # sine of the pitch beyond which yaw has no meaning
@@ -142,9 +144,10 @@ def measure_compass(
         return False
     weight = max(1 / (aid["count"] + 1), min(aid["age"] / _STRENGTH_TIME, 1.0))
     memory["strength"] += weight * (strength - memory["strength"])
-    change = strength / memory["strength"] - 1
+    change = (strength / memory["strength"] - 1) ** 2
+    memory["unrest"] += min(aid["age"] / _UNREST_TIME, 1.0) * (change - memory["unrest"])
     aid["turn"][2] = _wrap(math.atan2(east, north) - declination)
-    aid["variance"] = tuning.yaw_sigma**2 + (_STRENGTH_TO_YAW * change) ** 2
+    aid["variance"] = tuning.yaw_sigma**2 + _STRENGTH_TO_YAW**2 * max(change, memory["unrest"])
     return True
 
 

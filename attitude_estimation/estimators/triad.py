@@ -6,7 +6,7 @@ import numpy as np
 
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.estimators.single_frame import FIELD, UP, Pairs, SingleFrame
-from attitude_estimation.geometry import alignment
+from attitude_estimation.geometry.alignment import triad_with_covariance
 
 _WHOLE = 10.0  # rad²; a flat or straight array gives more, for the part that it cannot measure
 
@@ -25,8 +25,7 @@ class Triad(SingleFrame):
         chosen = _choose(pairs)
         body, world = pairs.body[rows, chosen], pairs.world[rows, chosen]
         noise = pairs.body_covariance[rows, chosen], pairs.world_covariance[rows, chosen]
-        q = alignment.triad(body, world)
-        return q, alignment.triad_covariance(q, body, world, *noise)
+        return triad_with_covariance(body, world, *noise)
 
 
 def _choose(pairs: Pairs) -> np.ndarray:

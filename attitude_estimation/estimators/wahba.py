@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.estimators.single_frame import Pairs, SingleFrame
-from attitude_estimation.geometry.alignment import solve_pairs
+from attitude_estimation.geometry.alignment import wahba
 
 
 class Wahba(SingleFrame):
@@ -13,4 +13,4 @@ class Wahba(SingleFrame):
     takes_pairs = True
 
     def _solve(self, pairs: Pairs) -> tuple[Floats, Floats]:
-        return solve_pairs(pairs.body, pairs.world, pairs.body_covariance, pairs.world_covariance)
+        return wahba(pairs.body, pairs.world, pairs.body_covariance, pairs.world_covariance)

@@ -7,122 +7,207 @@ stays finite about an axis that the vectors do not fix. Everything broadcasts ov
 
 from __future__ import annotations
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from attitude_estimation.core.compiled import kernel
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import UNKNOWN_ANGLE_VARIANCE, Floats
-from attitude_estimation.geometry import rotations
-from attitude_estimation.geometry.rotations import unit
+from attitude_estimation.geometry import quaternion
+from attitude_estimation.geometry.quaternion import Quaternion, Triple, cross, dot, rotate
 
-_LEAST_VARIANCE = 1e-14  # rad²; keeps an exact vector invertible
+_LEAST_VARIANCE = 1e-12  # rad²; keeps an exact vector from wiping out the covariance
 _PARALLEL = 1e-9  # the sine below which two vectors span no plane
-_NO_KNOWLEDGE = np.eye(3) / UNKNOWN_ANGLE_VARIANCE
-_REFINEMENTS = 2  # each starts within the noise of the answer
+_CONVERGED = 1e-8  # rad
+_MOST_STEPS = 20  # vectors that agree to a few degrees need three
+
+
+class _Problem(NamedTuple):
+    """One problem per row, with unit vectors."""
+
+    body: Floats  # (rows, n, 3)
+    world: Floats
+    body_covariance: Floats  # (rows, n, 3, 3)
+    world_covariance: Floats
 
 
 def triad(body: ArrayLike, world: ArrayLike) -> Floats:
     """q_world_body from two pairs. The first is met exactly; the second sets the turn about it."""
-    axes_body, axes_world = _triad_axes(_directions(body)), _triad_axes(_directions(world))
-    return rotations.from_matrix(_transposed(axes_world) @ axes_body)
+    return triad_with_covariance(body, world, 0.0)[0]
 
 
-def triad_covariance(
-    q_world_body: ArrayLike,
-    body: ArrayLike,
-    world: ArrayLike,
-    body_covariance: ArrayLike,
-    world_covariance: ArrayLike = 0.0,
-) -> Floats:
-    """The covariance of `triad`, which ignores the angle between the two vectors."""
-    seen, noise = _in_world(q_world_body, body, world, body_covariance, world_covariance)
-    normal = _triad_axes(seen)[..., 1, :]
-    first = _information(seen[..., 0, :], _weight(seen[..., 0, :], noise[..., 0, :, :]))
-    variance = np.einsum("...i,...ij,...j", normal, noise[..., 1, :, :], normal) + _LEAST_VARIANCE
-    second = _information(seen[..., 1, :], _outer(normal) / np.asarray(variance)[..., None, None])
-    return np.linalg.inv(first + second + _NO_KNOWLEDGE)
-
-
-def wahba(body: ArrayLike, world: ArrayLike, weights: ArrayLike = 1.0) -> Floats:
-    """The q_world_body that minimises the weighted sum of squared distances (Markley's SVD)."""
-    weighted = _directions(world) * np.asarray(weights, dtype=float)[..., None]
-    left, _, right = np.linalg.svd(_transposed(weighted) @ _directions(body))
-    left[..., 2] *= np.asarray(np.linalg.det(left @ right))[..., None]
-    return rotations.from_matrix(left @ right)
-
-
-def solve_pairs(
+def triad_with_covariance(
     body: ArrayLike, world: ArrayLike, body_covariance: ArrayLike, world_covariance: ArrayLike = 0.0
 ) -> tuple[Floats, Floats]:
-    """Wahba's problem with each pair weighted by its full covariance: q_world_body, covariance."""
-    pairs = (body, world, body_covariance, world_covariance)
-    spread = _noise(body, body_covariance) + _noise(world, world_covariance)
-    q = wahba(body, world, 1 / (np.trace(spread, axis1=-2, axis2=-1) + _LEAST_VARIANCE))
-    for _ in range(_REFINEMENTS):
-        seen, noise = _in_world(q, *pairs)
-        weight = _weight(seen, noise)
-        covariance = np.linalg.inv(_information(seen, weight).sum(axis=-3) + _NO_KNOWLEDGE)
-        pull = rotations.skew(seen) @ weight @ (unit(world) - seen)[..., None]
-        turn = (covariance @ pull.sum(axis=-3))[..., 0]
-        q = rotations.multiply(rotations.from_rotation_vector(turn), q)
-    return q, covariance
+    """`triad` and its covariance, to which the angle between the two vectors adds nothing."""
+    return _solve(True, body, world, body_covariance, world_covariance)
 
 
-def _directions(vectors: ArrayLike) -> Floats:
-    if not np.any(vectors, axis=-1).all():
-        raise InputError("a vector of length zero has no direction, so it gives no attitude")
-    return unit(vectors)
+def wahba(
+    body: ArrayLike, world: ArrayLike, body_covariance: ArrayLike, world_covariance: ArrayLike = 0.0
+) -> tuple[Floats, Floats]:
+    """The q_world_body that best fits two or more pairs, and its covariance.
+
+    Each pair is weighted by its full covariance, so one that is known in one direction only
+    still helps. Gauss-Newton steps find it, from the `triad` of the best two.
+    """
+    return _solve(False, body, world, body_covariance, world_covariance)
 
 
-def _triad_axes(directions: Floats) -> Floats:
-    """Rows: the first direction, the normal to both, and the third of a right-handed set."""
-    first = directions[..., 0, :]
-    normal = np.cross(first, directions[..., 1, :])
-    parallel = np.linalg.norm(normal, axis=-1, keepdims=True) < _PARALLEL
-    if parallel.any():
-        furthest_axis = np.eye(3)[np.argmin(np.abs(first), axis=-1)]
-        normal = np.where(parallel, np.cross(first, furthest_axis), normal)
-    normal = unit(normal)
-    return np.stack([first, normal, np.cross(first, normal)], axis=-2)
-
-
-def _noise(vectors: ArrayLike, covariance: ArrayLike) -> Floats:
-    """The covariance of the vectors' directions."""
-    across = np.eye(3) - _outer(unit(vectors))
-    square = np.sum(np.square(vectors), axis=-1)[..., None, None]
-    return across @ (np.asarray(covariance, dtype=float) + np.zeros((3, 3))) @ across / square
-
-
-def _in_world(
-    q_world_body: ArrayLike,
+def _solve(
+    is_triad: bool,
     body: ArrayLike,
     world: ArrayLike,
     body_covariance: ArrayLike,
     world_covariance: ArrayLike,
 ) -> tuple[Floats, Floats]:
-    """The body's directions seen in the world, and the noise of their mismatch there."""
-    matrix = rotations.to_matrix(q_world_body)[..., None, :, :]
-    turned = matrix @ _noise(body, body_covariance) @ _transposed(matrix)
-    return (matrix @ unit(body)[..., None])[..., 0], turned + _noise(world, world_covariance)
+    shape = np.broadcast_shapes(np.shape(body), np.shape(world))
+    if len(shape) < 2 or shape[-1] != 3 or shape[-2] < 2 or (is_triad and shape[-2] > 2):
+        count = "two" if is_triad else "two or more"
+        raise InputError(
+            f"{count} vectors are needed, as rows of x, y, z; these have shape {shape}"
+        )
+    body, body_covariance = _directions(body, body_covariance, shape)
+    world, world_covariance = _directions(world, world_covariance, shape)
+    q, covariance = np.empty((len(body), 4)), np.empty((len(body), 3, 3))
+    _solve_rows(_Problem(body, world, body_covariance, world_covariance), is_triad, q, covariance)
+    return q.reshape(*shape[:-2], 4), covariance.reshape(*shape[:-2], 3, 3)
 
 
-def _weight(direction: Floats, noise: Floats) -> Floats:
-    """The inverse of the noise within the plane normal to the direction."""
-    along = _outer(direction)
-    across = np.eye(3) - along
-    flat = across @ noise @ across + _LEAST_VARIANCE * across
-    size = np.trace(flat, axis1=-2, axis2=-1)[..., None, None]
-    return across @ np.linalg.inv(flat + size * along) @ across
+def _directions(
+    vectors: ArrayLike, covariance: ArrayLike, shape: tuple[int, ...]
+) -> tuple[Floats, Floats]:
+    """Rows of unit vectors, with the covariance scaled to suit."""
+    square = np.square(vectors).sum(axis=-1, keepdims=True)
+    if not square.all():
+        raise InputError("a vector of length zero has no direction, so it gives no attitude")
+    units, scaled = np.empty(shape), np.empty((*shape, 3))
+    units[:], scaled[:] = vectors / np.sqrt(square), covariance / square[..., None]
+    return units.reshape(-1, *shape[-2:]), scaled.reshape(-1, *shape[-2:], 3)
 
 
-def _information(direction: Floats, weight: Floats) -> Floats:
-    cross = rotations.skew(direction)
-    return cross @ weight @ _transposed(cross)
+@kernel
+def _solve_rows(problem: _Problem, is_triad: bool, q_rows: Floats, covariances: Floats) -> None:
+    turn = np.empty(3)
+    for row in range(len(q_rows)):
+        body, world = problem.body[row], problem.world[row]
+        first, second = (0, 1) if is_triad else _best_two(problem, row)
+        q = _triad(body[first], body[second], world[first], world[second])
+        for _ in range(_MOST_STEPS):
+            _fit(problem, row, q, is_triad, turn, covariances[row])
+            if is_triad or not dot(turn, turn) > _CONVERGED**2:
+                break
+            q = quaternion.multiply(quaternion.from_rotation_vector(turn), q)
+        for index in range(4):
+            q_rows[row, index] = q[index] if q[0] >= 0 else -q[index]
 
 
-def _outer(vector: Floats) -> Floats:
-    return vector[..., :, None] * vector[..., None, :]
+@kernel
+def _best_two(problem: _Problem, row: int) -> tuple[int, int]:
+    """The surest pair, and the one that best sets the turn about it."""
+    world, first, second, best = problem.world[row], 0, 0, -1.0
+    for pair in range(len(world)):
+        if _spread(problem, row, pair) < _spread(problem, row, first):
+            first = pair
+    for pair in range(len(world)):
+        merit = abs(1 - dot(world[pair], world[first]) ** 2) / _spread(problem, row, pair)
+        if pair != first and merit > best:
+            second, best = pair, merit
+    return first, second
 
 
-def _transposed(matrix: Floats) -> Floats:
-    return np.swapaxes(matrix, -1, -2)
+@kernel
+def _spread(problem: _Problem, row: int, pair: int) -> float:
+    total = _LEAST_VARIANCE
+    for i in range(3):
+        total += (
+            problem.body_covariance[row, pair, i, i] + problem.world_covariance[row, pair, i, i]
+        )
+    return total
+
+
+@kernel
+def _triad(body: Floats, body_second: Floats, world: Floats, world_second: Floats) -> Quaternion:
+    """Turn the first vector into place, then about it until the two planes' normals meet."""
+    q = _turn_about(_normal(body, world), _triple(body), _triple(world))
+    normal = rotate(q, _normal(body, body_second))
+    return quaternion.multiply(_turn_about(_triple(world), normal, _normal(world, world_second)), q)
+
+
+@kernel
+def _turn_about(axis: Triple, start: Triple, end: Triple) -> Quaternion:
+    """The turn that takes one unit vector to another, about a unit axis normal to both."""
+    half = math.atan2(dot(axis, cross(start, end)), dot(start, end)) / 2
+    sine = math.sin(half)
+    return math.cos(half), axis[0] * sine, axis[1] * sine, axis[2] * sine
+
+
+@kernel
+def _normal(a: Any, b: Any) -> Triple:
+    """The unit normal to two unit vectors; if they are parallel, any normal to the first."""
+    normal = cross(a, b)
+    if dot(normal, normal) < _PARALLEL**2:
+        normal = cross(a, (1.0, 0.0, 0.0) if abs(a[0]) < 0.7 else (0.0, 1.0, 0.0))
+    length = math.sqrt(dot(normal, normal))
+    return normal[0] / length, normal[1] / length, normal[2] / length
+
+
+@kernel
+def _fit(
+    problem: _Problem, row: int, q: Quaternion, is_triad: bool, turn: Floats, covariance: Floats
+) -> None:
+    """The small turn that best removes the mismatches, by a Kalman update for each part."""
+    for i in range(3):
+        turn[i] = 0.0
+        for j in range(3):
+            covariance[i, j] = UNKNOWN_ANGLE_VARIANCE * (i == j)
+    for pair in range(problem.body.shape[1]):
+        seen, world = rotate(q, problem.body[row, pair]), problem.world[row, pair]
+        across = _normal(seen, problem.world[row, 0 if pair else 1])
+        variance = _noise(problem, row, pair, q, across, across) + _LEAST_VARIANCE
+        _update(turn, covariance, cross(seen, across), dot(across, world), variance)
+        if not (is_triad and pair):
+            along = cross(seen, across)
+            along = _less(along, across, _noise(problem, row, pair, q, along, across) / variance)
+            variance = _noise(problem, row, pair, q, along, along) + _LEAST_VARIANCE
+            _update(turn, covariance, cross(seen, along), dot(along, world), variance)
+
+
+@kernel
+def _noise(problem: _Problem, row: int, pair: int, q: Quaternion, a: Triple, b: Triple) -> float:
+    """The covariance of a pair's mismatch along two vectors of the world."""
+    to_body, world = quaternion.conjugate(q), _triple(problem.world[row, pair])
+    a_body, b_body = rotate(to_body, a), rotate(to_body, b)
+    a_world, b_world = _less(a, world, dot(a, world)), _less(b, world, dot(b, world))
+    total = 0.0
+    for i in range(3):
+        for j in range(3):
+            total += a_body[i] * problem.body_covariance[row, pair, i, j] * b_body[j]
+            total += a_world[i] * problem.world_covariance[row, pair, i, j] * b_world[j]
+    return total
+
+
+@kernel
+def _update(
+    turn: Floats, covariance: Floats, lever: Triple, mismatch: float, variance: float
+) -> None:
+    shared = (dot(covariance[0], lever), dot(covariance[1], lever), dot(covariance[2], lever))
+    spread = max(dot(lever, shared), 0.0) + max(variance, _LEAST_VARIANCE)
+    innovation = mismatch - dot(turn, lever)
+    for i in range(3):
+        turn[i] += shared[i] * innovation / spread
+        for j in range(3):
+            covariance[i, j] -= shared[i] * shared[j] / spread
+
+
+@kernel
+def _less(a: Triple, b: Triple, times: float) -> Triple:
+    return a[0] - times * b[0], a[1] - times * b[1], a[2] - times * b[2]
+
+
+@kernel
+def _triple(vector: Floats) -> Triple:
+    return vector[0], vector[1], vector[2]

@@ -152,11 +152,9 @@ def _cell_of(directions: Floats) -> np.ndarray:
     """The nearest of some evenly spread directions: a Fibonacci lattice, on the sphere."""
     count = _CELLS[directions.shape[1]]
     index = np.arange(count) + 0.5
-    if directions.shape[1] == 2:
-        angle = 2 * np.pi * index / count
-        cells = [np.cos(angle), np.sin(angle)]
-    else:
-        angle, height = np.pi * (3 - math.sqrt(5)) * index, 1 - 2 * index / count
-        ring = np.sqrt(1 - height**2)
-        cells = [ring * np.cos(angle), ring * np.sin(angle), height]
+    is_flat = directions.shape[1] == 2
+    angle = index * (2 * np.pi / count if is_flat else np.pi * (3 - math.sqrt(5)))
+    height = np.zeros(count) if is_flat else 1 - 2 * index / count
+    ring = np.sqrt(1 - height**2)
+    cells = [ring * np.cos(angle), ring * np.sin(angle), height][: directions.shape[1]]
     return np.argmax(directions @ np.array(cells), axis=1)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from attitude_estimation.core.samples import SECOND, Attitude, Field, Imu, Sample, Stamped
+from attitude_estimation.core.samples import SECOND, Attitude, Field, Imu, Sample, Stamped, Stamps
 from attitude_estimation.simulation.motion import Motion, Site
 from attitude_estimation.simulation.sensor import Sensor, Truth
 from attitude_estimation.simulation.trajectory import Trajectory
@@ -106,6 +106,12 @@ class Scenario:
 class _RowStream:
     """One fast stream, from which rows are taken in order."""
 
+    next_ns: int  # when the next row arrives
+    _topic: str
+    _sample: Any
+    _arrival_ns: Stamps
+    _row: int
+
     def __init__(self, blocks: Iterator[Arrival], rank: int) -> None:
         self.rank = rank
         self._blocks = blocks
@@ -124,10 +130,9 @@ class _RowStream:
 
     def _load(self) -> None:
         block = next(self._blocks, None)
-        self.next_ns: int = _NEVER
+        self.next_ns = _NEVER
         if block is not None:
-            self._topic, self._row = block.topic, 0
-            self._sample: Any = block.sample
+            self._topic, self._sample, self._row = block.topic, block.sample, 0
             stamp_ns = block.sample.stamp_ns
             self._arrival_ns = stamp_ns + (block.arrival_ns - stamp_ns[-1])
             self.next_ns = int(self._arrival_ns[0])

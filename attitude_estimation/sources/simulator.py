@@ -156,7 +156,7 @@ def _added_sensors(settings: SimulatorSettings, site: Site) -> list[Sensor]:
             GnssSensor(*antennas, mission.GNSS_RATE, satellites=settings.satellites or None)
         )
     if settings.element_positions:
-        places = np.reshape(settings.transmitter_positions, (-1, 3))
+        places = np.reshape(settings.transmitter_positions, (-1, 3)).tolist()
         radios = [
             Transmitter(site.to_enu(*_in_radians(place)), offset)
             for place, offset in zip(places, settings.transmitter_offsets or (0.0,), strict=False)

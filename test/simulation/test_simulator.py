@@ -50,7 +50,7 @@ def test_live_samples_and_the_bag_hold_the_scenarios_numbers(attitude, tmp_path)
     )
     with open_log(tmp_path / "a") as log:
         recorded = list(log.read(stage.outputs))
-    for part in (topics.IMU_RAW, "gyro"), (topics.MAG_RAW, "field"), (topics.TRUTH, "position"):
+    for part in (topics.IMU_RAW, "gyro"), (topics.MAG_RAW, "field"), (topics.TRUTH, "stamp_ns"):
         assert np.array_equal(column(live, *part), column(scenario.samples(), *part))
         assert np.array_equal(column(recorded, *part), column(live, *part))
 
