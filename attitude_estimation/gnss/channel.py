@@ -1,0 +1,141 @@
+"""One baseline from epoch to epoch: its differences, its noise, and its solutions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.samples import Floats
+from attitude_estimation.gnss.adjustment import from_codes, from_phases
+from attitude_estimation.gnss.ambiguities import double_differences
+from attitude_estimation.gnss.differences import SLOTS
+from attitude_estimation.gnss.noise import NoiseLevel, widening
+from attitude_estimation.gnss.observations import MAX_BANDS, Rows
+from attitude_estimation.gnss.settings import BaselineSettings
+
+FIXED, FLOAT, NONE = "fixed", "float", "none"
+
+_USELESS = 300.0**2  # m², the summed variance of a solution from too few satellites
+_REPEATED_ERRORS = 3.0**2  # a filter takes float baselines as independent, but multipath lasts
+_FEWEST_DOUBLES = 3
+_SETTLING = 12.0  # s in which a receiver finds the polarity of a signal, flagged or not
+_UNSETTLED_SPREAD = 6.0
+_LIKELY = 0.5  # a candidate's probability from which its residuals tell the noise
+
+
+class Measured(NamedTuple):
+    """What one epoch gives a search."""
+
+    doubles: Rows
+    baseline_enu: Floats  # from the codes
+    covariance: Floats
+
+
+class Verdict(NamedTuple):
+    """A search's best candidate for one baseline."""
+
+    baseline_enu: Floats
+    probability: float
+    ratio: float  # the second-best F over the best
+    accepted: bool
+    aided: bool  # accepted only thanks to the predicted attitude
+    is_constrained: bool  # by the length
+    outlier: int  # the slot that it disowns, or -1
+
+
+@dataclass(slots=True)
+class Baseline:
+    """From the master antenna to another, in one epoch."""
+
+    status: str
+    enu: Floats  # m; NaN if the status is NONE
+    covariance: Floats
+    satellites: int
+    verdict: Verdict | None = None
+    measured_length: float = math.nan  # m, of a fixed baseline before the known length is applied
+
+
+class Channel:
+    """Call `measure`, search, then `conclude`."""
+
+    def __init__(self, antenna: int, length: float, settings: BaselineSettings) -> None:
+        self.code_noise = NoiseLevel(settings.code_sigma, settings.adapt_noise)
+        self.phase_noise = NoiseLevel(settings.phase_sigma, settings.adapt_noise)
+        self._antenna, self._length, self._settings = antenna, length, settings
+        self._searched = np.zeros(SLOTS, dtype=bool)
+        self._locked_since = np.full(SLOTS, math.nan)  # s
+        self._suspect = np.zeros(SLOTS, dtype=bool)
+
+    def skip(self) -> None:
+        """An epoch went by without this baseline, so its integers are no longer followed."""
+        self._searched.fill(False)
+
+    def measure(self, rows: Rows, time: float, news: float) -> Measured | None:
+        """Solve the codes. None if there is too little for a search."""
+        self._rows = rows
+        satellites = _note_locks(rows, time, self._locked_since)
+        codes = from_codes(rows, self.code_noise.variance)
+        if not codes.covariance.trace() < _USELESS:
+            self._float = Baseline(NONE, np.full(3, np.nan), np.full((3, 3), np.nan), satellites)
+            self.skip()
+            return None
+        covariance = codes.covariance * widening(codes.squares, codes.redundancy)
+        self.code_noise.learn(codes.squares, codes.redundancy, news)
+        self._float = Baseline(FLOAT, codes.baseline_enu, covariance * _REPEATED_ERRORS, satellites)
+        doubles = double_differences(
+            rows, self.phase_noise.variance, self._antenna, self._suspect, self._searched
+        )
+        if len(doubles) < _FEWEST_DOUBLES:
+            self.skip()
+            return None
+        return Measured(doubles, codes.baseline_enu, covariance)
+
+    def conclude(self, verdict: Verdict | None, news: float) -> Baseline:
+        """The fixed baseline from all phases if the verdict allows, else the float one."""
+        self._float.verdict = verdict
+        self._suspect.fill(False)
+        if verdict is None or verdict.probability < _LIKELY:
+            return self._float
+        rows, satellites = self._rows, self._float.satellites
+        phases = from_phases(rows, self.phase_noise.variance, verdict.baseline_enu, verdict.outlier)
+        self.phase_noise.learn(phases.squares, phases.redundancy, news)
+        if not verdict.accepted or phases.redundancy < 0:
+            return self._float
+        if not self._settings.single_epoch:
+            self._suspect[rows["slot"]] = phases.weights == 0
+        enu = phases.baseline_enu
+        covariance = phases.covariance * widening(phases.squares, phases.redundancy)
+        length = math.sqrt(enu @ enu)
+        if verdict.is_constrained:
+            along = covariance @ enu / length
+            gain = along / (along @ enu / length + self._settings.length_sigma**2)
+            enu, covariance = (
+                enu + gain * (self._length - length),
+                covariance - gain[:, None] * along,
+            )
+        if not covariance.trace() < self._settings.fixed_sigma**2:
+            return Baseline(FLOAT, enu, covariance * _REPEATED_ERRORS, satellites, verdict)
+        return Baseline(FIXED, enu, covariance, satellites, verdict, length)
+
+
+@kernel
+def _note_locks(rows: Rows, time: float, locked_since: Floats) -> int:
+    """Weigh down the few signals that were locked moments ago. Returns the number of satellites."""
+    since = np.empty(len(rows))
+    satellites = young = 0
+    for i in range(len(rows)):
+        since[i] = locked_since[rows[i]["slot"]]
+        if rows[i]["slipped"] or math.isnan(rows[i]["phase"]) or not since[i] <= time:
+            since[i] = time
+        young += time - since[i] < _SETTLING
+        satellites += i == 0 or rows[i]["slot"] // MAX_BANDS != rows[i - 1]["slot"] // MAX_BANDS
+    locked_since.fill(math.nan)
+    for i in range(len(rows)):
+        locked_since[rows[i]["slot"]] = since[i]
+        if time - since[i] < _SETTLING and 2 * young < len(rows):
+            rows[i]["spread"] *= _UNSETTLED_SPREAD
+    return satellites

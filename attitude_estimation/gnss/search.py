@@ -1,0 +1,191 @@
+"""Integer least squares: LAMBDA, and its baseline-constrained and multivariate-constrained forms.
+
+A float solution has n ambiguities â in cycles, then m baselines b̂ in metres. All three minimise
+
+    F(a) = |â - a|² + min over rotations R of |b̂(a) - R body|²
+
+over integer vectors a, each norm in the metric of its covariance. They differ only in `body`
+(see `shape`): with no rows the second term is absent, and with one row it fixes a length.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.samples import Floats
+from attitude_estimation.gnss.decorrelation import decorrelate
+from attitude_estimation.gnss.matrices import block, invert
+from attitude_estimation.gnss.shape import fit_shape
+
+NO_SHAPE = np.zeros((0, 3))
+_WIDENING = 1.5  # of the radius after a pass that found too little; the work grows much faster
+_FIT_WORK = 10  # nodes that take as long as fitting one baseline to the shape
+
+
+class FloatSolution(NamedTuple):
+    """Ambiguities, then baselines."""
+
+    mean: Floats  # (n + 3 m,)
+    covariance: Floats  # with the uncertainty of the shape added to that of the baselines
+    owners: NDArray[np.int64]  # (n,) the baseline of each ambiguity, never decreasing
+
+
+class Found(NamedTuple):
+    """The best integer vectors, best first. There are none if the work ran out."""
+
+    integers: Floats  # (count, n)
+    misfits: Floats  # (count,) F
+    radius: float  # every vector with a smaller F is listed
+    work: int  # nodes visited; more than the limit if it ran out
+
+
+def search(
+    solution: FloatSolution,
+    body: Floats = NO_SHAPE,
+    count: int = 2,
+    margin: float = math.inf,
+    ceiling: float = math.inf,
+    work_limit: int = 10**9,
+) -> Found:
+    """Up to `count` vectors whose F is within `margin` of the best and below `ceiling`."""
+    size = len(solution.owners)
+    whole = np.rint(solution.mean[:size])  # taken out, so that the transform loses no digits
+    mean, covariance = solution.mean.copy(), solution.covariance.copy()
+    mean[:size] -= whole
+    gains, variances, back = decorrelate(mean, covariance, solution.owners)
+    weight = block(covariance, size, len(mean))
+    spans = _spans(body, gains, weight, variances)
+    invert(weight)
+    integers, misfits = np.empty((count, size)), np.empty(count)
+    radius, work = min(size + 1.0 + (margin if margin < math.inf else 0.0), ceiling), 0
+    while True:
+        tree = mean, gains, variances, spans, weight, body
+        found, spent = _walk(*tree, radius, margin, work_limit - work, integers, misfits)
+        work += spent
+        if work > work_limit:
+            return Found(integers[:0], misfits[:0], 0.0, work)
+        needed = min(misfits[0] + margin if found else math.inf, ceiling)
+        if found == count:
+            needed = min(needed, misfits[-1])
+        if needed <= radius:
+            return Found(integers[:found] @ back + whole, misfits[:found], float(needed), work)
+        radius = min(float(needed), radius * _WIDENING)
+
+
+@kernel
+def _spans(body: Floats, gains: Floats, fixed_covariance: Floats, variances: Floats) -> Floats:
+    """A row for each pair of antennas, of which -1 is the master: both, their distance, and bounds.
+
+    Bound k is no less than the variance of the vector between them, in any direction, once the
+    ambiguities up to k are chosen.
+    """
+    count, pair = len(variances), 0
+    spans = np.zeros((len(body) * (len(body) + 1) // 2, 3 + count))
+    for far in range(len(body)):
+        for near in range(-1, far):
+            spans[pair, 0], spans[pair, 1] = far, near
+            sign = 0.0 if near < 0 else 1.0
+            for i in range(3):
+                spans[pair, 2] += (body[far, i] - sign * body[near, i]) ** 2
+                for j in range(3):
+                    fi, fj, ni, nj = 3 * far + i, 3 * far + j, 3 * near + i, 3 * near + j
+                    mixed = fixed_covariance[fi, nj] + fixed_covariance[ni, fj]
+                    entry = fixed_covariance[fi, fj] + sign * (fixed_covariance[ni, nj] - mixed)
+                    for k in range(count - 1, -1, -1):
+                        spans[pair, 3 + k] += entry * entry  # toward the Frobenius norm
+                        along_i = gains[k, count + fi] - sign * gains[k, count + ni]
+                        along_j = gains[k, count + fj] - sign * gains[k, count + nj]
+                        entry += along_i * along_j * variances[k]
+            for column in range(2, 3 + count):
+                spans[pair, column] = math.sqrt(spans[pair, column])
+            pair += 1
+    return spans
+
+
+@kernel
+def _can_fit(means: Floats, level: int, spans: Floats, allowance: float) -> bool:
+    """Whether every distance between antennas could still come right within this much misfit."""
+    start = spans.shape[1] - 3
+    for pair in range(len(spans)):
+        far, near, square = int(spans[pair, 0]), int(spans[pair, 1]), 0.0
+        for i in range(start, start + 3):
+            origin = means[level + 1, i + 3 * near] if near >= 0 else 0.0
+            square += (means[level + 1, i + 3 * far] - origin) ** 2
+        if (math.sqrt(square) - spans[pair, 2]) ** 2 > allowance * spans[pair, 3 + level]:
+            return False
+    return True
+
+
+@kernel
+def _walk(
+    mean: Floats,
+    gains: Floats,
+    variances: Floats,
+    spans: Floats,
+    weight: Floats,
+    body: Floats,
+    radius: float,
+    margin: float,
+    work_limit: int,
+    integers: Floats,
+    misfits: Floats,
+) -> tuple[int, int]:
+    """Depth first, nearest integer first, while the radius shrinks. Returns (found, work)."""
+    count, size = len(variances), len(mean)
+    means = np.empty((count + 1, size))  # row k: given the integers above level k
+    above, chosen, steps = np.zeros(count), np.zeros(count), np.zeros(count)
+    for i in range(size):
+        means[0, i] = mean[i]
+    level = found = work = 0
+    while level >= 0 and work <= work_limit:
+        work += 1
+        if steps[level] == 0:
+            chosen[level] = np.rint(means[level, level])
+            steps[level] = 1.0 if means[level, level] > chosen[level] else -1.0
+        else:  # to the other side, one further out
+            chosen[level] += steps[level]
+            steps[level] = -steps[level] - math.copysign(1.0, steps[level])
+        offset = chosen[level] - means[level, level]
+        misfit = above[level] + offset * offset / variances[level]
+        if not misfit < radius:
+            steps[level] = 0.0
+            level -= 1
+            continue
+        for i in range(level + 1, size):
+            means[level + 1, i] = means[level, i] + gains[level, i] * offset
+        if not _can_fit(means, level, spans, radius - misfit):
+            continue
+        if level + 1 < count:
+            level += 1
+            above[level] = misfit
+            continue
+        misfit += fit_shape(means[count, count:], weight, body)[0]
+        work += _FIT_WORK * len(body) ** 2
+        if misfit < radius:
+            found = _insert(chosen, misfit, found, integers, misfits)
+            radius = min(radius, misfits[0] + margin)
+            if found == len(misfits):
+                radius = min(radius, misfits[found - 1])
+    while found and misfits[found - 1] > radius:
+        found -= 1
+    return found, work
+
+
+@kernel
+def _insert(chosen: Floats, misfit: float, found: int, integers: Floats, misfits: Floats) -> int:
+    """Add to the sorted list, pushing the worst out of a full one. Returns its new length."""
+    place = min(found, len(misfits) - 1)
+    while place and misfits[place - 1] > misfit:
+        misfits[place] = misfits[place - 1]
+        for i in range(len(chosen)):
+            integers[place, i] = integers[place - 1, i]
+        place -= 1
+    misfits[place] = misfit
+    for i in range(len(chosen)):
+        integers[place, i] = chosen[i]
+    return min(found + 1, len(misfits))
