@@ -14,10 +14,12 @@ array_doa:
 gnss_los:
   ros__parameters:
     transmitter_positions: [8.5, 77.7, 100.0]
+    transmitter_sigma: 0.0
 
 attitude_estimator:
   ros__parameters:
     method: redcov
+    use_heading: true  # the known yaw, for closed_form; triad and redcov do not use it
     declination: 0.0
     magnetic_field: [0.0, 4.0e-5, 0.0]
     vectors.field_sigma: 1.2e-4

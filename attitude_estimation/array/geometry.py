@@ -59,6 +59,8 @@ class ArrayGeometry:
         self.spread: Floats = self.size * self.extents**2  # Σ phase² along each axis
         span = np.linalg.norm(centred[:, None] - centred, axis=-1).max()
         self.is_compact = bool(span < math.pi / 2)  # then its pattern has one lobe only
+        self._steps = np.minimum(_GRID_PHASE / self.extents, _GRID_STEP)
+        self._check_size()
 
     def steering(self, components: Floats) -> Complexes:
         """The elements' phasors, (..., elements), for components (..., rank)."""
@@ -67,21 +69,22 @@ class ArrayGeometry:
     @cached_property
     def grid(self) -> tuple[Floats, Complexes]:
         """Components that cover every real direction, and their conjugate steering vectors."""
-        steps = np.minimum(_GRID_PHASE / self.extents, _GRID_STEP)
+        steps = self._steps
         counts = np.ceil(1 / steps)
-        self._check_size(np.prod(2 * counts + 1))
         lines = [step * np.arange(-n, n + 1) for step, n in zip(steps, counts, strict=True)]
         mesh = np.meshgrid(*lines, indexing="ij", sparse=True)
         cells = list(zip(mesh, steps / 2, strict=True))
         touched = np.asarray(sum(np.maximum(abs(axis) - half, 0) ** 2 for axis, half in cells) <= 1)
         if self.rank == 3:
             touched &= sum((abs(axis) + half) ** 2 for axis, half in cells) >= 1
-        self._check_size(touched.sum() * self.size)
         points = (np.argwhere(touched) - counts) * steps
         return points, self.steering(-points)
 
-    def _check_size(self, size: float) -> None:
-        if size > _MAX_GRID:
+    def _check_size(self) -> None:
+        """The grid is cut from a box, and has about as many points as the box has on a face."""
+        sides = 2 / self._steps + 2
+        points = np.prod(sides[:2]) * (4 if self.rank == 3 else 1)
+        if max(np.prod(sides), points * self.size) > _MAX_GRID:
             across = np.ptp(self.phases[:, 0]) / (2 * math.pi)
             raise InputError(
                 f"the array is {across:.0f} wavelengths across, too wide to search; check that "
