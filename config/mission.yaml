@@ -22,7 +22,7 @@ gnss_los:
 
 gnss_baseline:
   ros__parameters:
-    antennas: [front, left, right]
+    use_attitude: true  # the predicted attitude helps to fix
 
 attitude_estimator:
   ros__parameters:

@@ -11,6 +11,7 @@ from attitude_estimation.core.samples import SECOND
 from attitude_estimation.formats.bag.writer import BagWriter
 from attitude_estimation.simulation import scenarios
 from attitude_estimation.sources.simulator import SimulatorSettings
+from attitude_estimation.wiring.plan import shipped
 
 
 @click.command(epilog=f"SCENARIO is one of: {', '.join(scenarios.NAMES)}.")
@@ -32,7 +33,8 @@ def command(output: Path, **given: str | float | None) -> None:
         for arrival_ns, topic, sample in scenario.arrivals():
             bag.write(topic, sample)
             show((arrival_ns - scenario.site.start_ns) / SECOND / scenario.duration)
+    config = shipped("config", f"{settings.scenario}.yaml")
     click.echo(
         f"Wrote {scenario.duration:g} s of {', '.join(scenario.outputs)} to {output}. Next:\n"
-        f"  attitude estimate {output} --config config/{settings.scenario}.yaml -o attitude.csv"
+        f"  attitude estimate {output} --config {config} -o attitude.csv"
     )

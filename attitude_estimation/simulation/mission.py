@@ -78,7 +78,7 @@ def build_mission(plan: Plan, options: Options) -> Scenario:
         ArraySensor(
             ELEMENTS, FREQUENCY, [Transmitter(site.to_enu(*MAST))],
             ARRAY_SNR if options.snr is None else options.snr, ARRAY_RATE, ARRAY_SAMPLES,
-            multipath=Multipath([plan.radio_multipath], amplitude=0.6), latency=ARRAY_LATENCY,
+            multipath=Multipath([plan.radio_multipath], amplitude=0.35), latency=ARRAY_LATENCY,
         ),
     ]  # fmt: skip
     events = {
