@@ -29,7 +29,7 @@ class SatelliteStates(NamedTuple):
     drift: Floats  # (n,) s/s
 
 
-def is_geostationary(system: int | Stamps, prn: int | Stamps) -> bool | np.ndarray:
+def is_geostationary(system: int | np.ndarray, prn: int | np.ndarray) -> bool | np.ndarray:
     """Whether this is one of BeiDou's satellites with their own message and orbit model."""
     return (system == BEIDOU) & ((prn <= 5) | (prn >= 59))
 

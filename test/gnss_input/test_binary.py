@@ -156,6 +156,13 @@ def test_random_damage_gives_tables_or_an_input_error(read, rng, data):
     assert all(np.isfinite(table.rows["satellite_position"]).all() for table in tables)
 
 
+def test_ublox_phases_of_geostationary_satellites_are_aligned_as_in_rinex():
+    rows = made.session()[1][0][:2].copy()
+    rows["prn"] = 3, 21
+    phases = decode(made.ubx_epoch(rows, gnss=3))["phase"]
+    assert (phases - rows["phase"]).tolist() == [0.5, 0.0]
+
+
 def beidou_subframe(prn, bits):
     """224 bits as RXM-SFRBX has them, with room for parity."""
     words = [bits >> 198 << 4, *((bits >> shift & 0x3FFFFF) << 8 for shift in range(176, -1, -22))]

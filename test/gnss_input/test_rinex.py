@@ -23,6 +23,7 @@ SAVED = {
     "old mac": lambda text: text.replace("\n", "\r").encode(),
     "utf-16": lambda text: text.encode("utf-16"),
     "trimmed": lambda text: re.sub(" +\n", "\n", text).encode(),
+    "note in the margin": lambda text: text.replace("TYPE\n", "TYPE Zürich\n").encode("cp1252"),
     "padded": lambda text: b"Roof test\n\n" + text.encode() + b"\n\n\x1a" + bytes(300),
 }
 
@@ -46,8 +47,9 @@ def test_files_are_read_however_they_were_saved(read, health, write, save):
     assert not health.history
 
 
-def test_the_last_line_needs_no_end(read):
-    assert_is_session(read(made.rinex_3().rstrip(), made.rinex_navigation().rstrip()))
+@VERSIONS
+def test_the_last_line_needs_no_end(read, write):
+    assert_is_session(read(write().rstrip(), made.rinex_navigation().rstrip()))
 
 
 def test_hatanaka_and_bzip2_are_unpacked(read):

@@ -137,12 +137,12 @@ def ubx_frame(kind, payload):
     return b"\xb5\x62" + body + bytes([sums[-1] % 256, sums.sum() % 256])
 
 
-def ubx_epoch(rows, lock_ms=64_500, status=7):
+def ubx_epoch(rows, lock_ms=64_500, status=7, gnss=0):
     week, second = divmod(int(rows["time_ns"][0]) // SECOND, WEEK)
     payload = struct.pack("<dHbBBB2x", second, week, 18, len(rows), 1, 1)
     for row in rows:
         measured = row["pseudorange"], row["phase"], row["doppler"]
-        payload += struct.pack("<ddfxB2xHB3xBx", *measured, row["prn"], lock_ms, 45, status)
+        payload += struct.pack("<ddfBB2xHB3xBx", *measured, gnss, row["prn"], lock_ms, 45, status)
     return ubx_frame(b"\x02\x15", payload)
 
 

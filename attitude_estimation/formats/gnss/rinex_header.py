@@ -13,7 +13,7 @@ from attitude_estimation.gnss.signals import SIGNAL_NAMES
 
 FIRST_LABEL = "RINEX VERSION / TYPE"
 LAST_LABEL = "END OF HEADER"
-_LABEL_COLUMN = 60
+_LABEL_COLUMN, _LINE_WIDTH = 60, 80
 _TIME_SCALES = ("GPS", "GAL", "QZS", "IRN", "BDT", "BDS", "GLO", "UTC")
 _NO_SYSTEM = " "  # RINEX 2 lists one set of types for all
 
@@ -27,7 +27,7 @@ class SignalColumns(NamedTuple):
 
 
 def label(line: str) -> str:
-    return line[_LABEL_COLUMN:].strip().upper()
+    return line[_LABEL_COLUMN:_LINE_WIDTH].strip().upper()
 
 
 def number(text: str) -> float:

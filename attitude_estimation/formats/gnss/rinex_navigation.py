@@ -101,6 +101,8 @@ class NavigationBody:
     def _field(self, line: str, column: int) -> float:
         start = self._indent + column * _WIDTH
         text = line[start : start + _WIDTH]
+        if text.isspace() and line[start:].strip():
+            return 0.0  # left out, rather than cut off
         if len(text) < _WIDTH or not _NUMBER.fullmatch(text):
             raise ValueError("not a number")
         return number(text)

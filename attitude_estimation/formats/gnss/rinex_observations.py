@@ -70,7 +70,7 @@ class ObservationBody:
             at += used
         self._convert()
         parts, self._parts = self._parts, []
-        return at, join(parts)
+        return min(at, len(lines)), join(parts)
 
     def _read_epoch(
         self, match: re.Match[str], lines: list[str], at: int, line_number: int, ended: bool
@@ -86,6 +86,8 @@ class ObservationBody:
         if at + size + self._is_old > len(lines) and not ended:
             return 0
         block = lines[at : at + size]
+        if self._is_old and block[-1].strip() and 0 < size - len(block) < self._old_record_lines():
+            block += [""] * (size - len(block))  # editors trim the blank lines that end a file
         if not self._is_whole(block, size, lines[at + size : at + size + 1], is_event):
             self._damage(1, line_number, "this epoch is cut short, or has stray lines")
             return 1

@@ -21,6 +21,7 @@ from attitude_estimation.gnss.observations import (
     SLIP,
     Rows,
 )
+from attitude_estimation.gnss.orbits import is_geostationary
 from attitude_estimation.gnss.signals import SIGNAL, SIGNAL_NAMES
 
 RAW, SFRB, SFRBX, RAWX = b"\x02\x10", b"\x02\x11", b"\x02\x13", b"\x02\x15"  # class and id
@@ -56,6 +57,7 @@ _RAW_SIGNAL = np.dtype(
 _RAWX_HEAD, _RAW_HEAD = struct.Struct("<dHxB4x"), struct.Struct("<ihBx")
 _CODE_VALID, _PHASE_VALID, _HALF_CYCLE_KNOWN, _HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8  # in `status`
 _MAX_PHASE_NOISE = 5  # in 0.004 cycle; a noisier phase slips without notice
+_GEOSTATIONARY_SHIFT = 0.5  # cycles by which u-blox differs from RINEX on BeiDou's D2 signals
 _CODE_LOCKED, _PHASE_LOCKED = 4, 5  # least `quality`
 _GPS_SATELLITES = 32
 _CNAV_PREAMBLE = 0x8B  # the newer message, on L2C and L5, fills all 32 bits of a word
@@ -104,6 +106,7 @@ class UbxDecoder:
         status = raw["status"]
         is_poor = (status & _PHASE_VALID == 0) | (raw["phase_noise"] & 15 > _MAX_PHASE_NOISE)
         rows["phase"][is_poor] = np.nan
+        rows["phase"] += _GEOSTATIONARY_SHIFT * is_geostationary(rows["system"], rows["prn"])
         rows["flags"] = HALF_CYCLE * (status & _HALF_CYCLE_KNOWN == 0)
         self._locks.flag_slips(rows, raw["lock_ms"], 1, status & _HALF_CYCLE_SUBTRACTED)
         return rows
