@@ -12,7 +12,7 @@ from attitude_estimation.core.samples import Floats
 
 UNMEASURED = 1e4  # the variance of a component about which nothing is known
 _FLAT = 0.5**2  # with more variance than this, a component does not even give its sign
-_SHARP = 0.03**2  # with more, moving the components onto the unit sphere would bias a filter
+_SHARP = 0.02**2  # with more, moving the components onto the unit sphere would bias a filter
 _TINY = 1e-12
 
 
@@ -78,7 +78,7 @@ class Bearing:
         """
         if len(self.candidates) > 1:
             return self._shared_by_aliases()
-        if self.is_mirrored and side is not None and abs(self.axes[2] @ side) > _TINY:
+        if side is not None and self.is_mirrored and abs(self.axes[2] @ side) > _TINY:
             return self.direction(side)
         if self.variances[2] <= _FLAT and self.scatter < _SHARP:
             return self.direction()

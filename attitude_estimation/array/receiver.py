@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import numpy as np
@@ -107,13 +108,10 @@ class Receiver:
                 f"a block of {samples} samples is too short to part the bands; it needs "
                 f"{math.ceil(4 / self._width)}, or a larger bandwidth"
             )
-        with np.errstate(invalid="ignore", over="ignore"):
-            blocks = (
-                band_covariances(iq, self._centres, self._width)
-                if self._width
-                else [covariance(iq)]
-            )
-        if not all(math.isfinite(block.matrix.trace().real) for block in blocks):
+        blocks = (
+            band_covariances(iq, self._centres, self._width) if self._width else [covariance(iq)]
+        )
+        if not cmath.isfinite(sum(blocks[0].matrix[0].tolist())):  # each channel is in that row
             raise InputError(
                 "some samples are NaN, infinite or huge; check the receiver, and that the sample "
                 "format is the one stated"

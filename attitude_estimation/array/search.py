@@ -24,6 +24,7 @@ _RIVAL = 0.75  # of the best grid point's power: a lobe this high may be the tru
 _FAINT = 0.1  # of that power: a weaker source is hidden among the side lobes
 _LOBE = 1.0  # rad RMS: components this near each other are on one lobe
 _MAX_CLIMBS = 64
+_NEARLY_SETTLED = 1e-4  # rad RMS
 _CLEAR_GAIN = 0.8  # of the residual
 _CANCELLING = 20.0  # times the received power
 _SPANNED = 1e-3  # a steering vector with less novelty than this is one already found
@@ -97,16 +98,20 @@ class Music(Locator):
         for _ in range(waves.shape[1]):
             # A peak of its own, or one that the grid merges with a peak already found.
             starts = _next_peak(geometry, basis, found), _best_addition(geometry, basis, found)
-            peaks = np.array([self._descend(basis, start) for start in starts])
+            peaks, is_settled = map(
+                np.array, zip(*(self._descend(basis, each) for each in starts), strict=True)
+            )
             steering = geometry.steering(peaks)
-            is_new = _novelty(geometry, found, steering) > _SPANNED
+            is_new = (_novelty(geometry, found, steering) > _SPANNED) & (
+                is_settled | (not len(found))
+            )
             if is_new.any():
                 heights = _row_powers(steering.conj() @ basis) * is_new
                 found = np.vstack([found, peaks[np.argmax(heights)]])
         return _with_aliases(geometry, signal.waves, found)
 
-    def _descend(self, basis: Complexes, components: Floats) -> Floats:
-        """Gauss-Newton on the part of the steering vector that lies in the noise's subspace."""
+    def _descend(self, basis: Complexes, components: Floats) -> tuple[Floats, bool]:
+        """Gauss-Newton on the steering vector's part in the noise subspace; and if it settled."""
         geometry = self.geometry
         for _ in range(MAX_ITERATIONS):
             steering = geometry.steering(components)[:, None]
@@ -118,7 +123,7 @@ class Music(Locator):
             components = components + step * MAX_STEP / max(length, MAX_STEP)
             if length < SETTLED:
                 break
-        return components
+        return components, length < _NEARLY_SETTLED
 
 
 def _lobes(geometry: ArrayGeometry, waves: Complexes) -> Floats:

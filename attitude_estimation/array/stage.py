@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from attitude_estimation.array.bearing import Bearing
-from attitude_estimation.array.covariance import Covariance, band_covariances
+from attitude_estimation.array.covariance import Covariance, band_covariances, covariance
 from attitude_estimation.array.prediction import Predictor, choose, mirror_side
 from attitude_estimation.array.receiver import Band, Receiver
 from attitude_estimation.array.settings import DoaSettings
@@ -70,8 +70,10 @@ class ArrayDoa(Stage):
 
     def warm_up(self) -> None:
         size = self._receiver.bands[0].geometry.size
+        silence = np.zeros((size, 8), np.complex64)
+        covariance(silence)
         if self._settings.band_width:
-            band_covariances(np.ones((size, 8), np.complex64), [0.0], 1.0)  # imports the FFT
+            band_covariances(silence, [0.0], 1.0)  # imports the Fourier transform
         block = Covariance(np.ones((size, size), complex) + 0.01 * np.eye(size), 1000.0)
         for band in self._receiver.bands:
             for bearing in band.bearings(block, band.sources):
@@ -107,8 +109,8 @@ class ArrayDoa(Stage):
         self.health.clear("block")
         self.health.count("blocks")
         made: list[Stamped] = []
-        for band, covariance in zip(self._receiver.bands, covariances, strict=True):
-            bearings = band.bearings(covariance, band.sources)
+        for band, heard in zip(self._receiver.bands, covariances, strict=True):
+            bearings = band.bearings(heard, band.sources)
             if bearings and bearings[0].quality >= self._settings.min_quality:
                 made += self._directions(block, self._names[band], bearings)
                 continue

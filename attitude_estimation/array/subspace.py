@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from attitude_estimation.array.covariance import Covariance
+from attitude_estimation.array.eigen import eigen
 from attitude_estimation.array.geometry import Complexes
 from attitude_estimation.core.compiled import kernel
 from attitude_estimation.core.samples import Floats
@@ -40,7 +41,7 @@ class Subspace(NamedTuple):
 
 def subspace(block: Covariance, sources: int, forced: bool = False) -> Subspace | None:
     """Keep up to that many signals, or all for 0. None for mere noise, unless one is `forced`."""
-    values, vectors = np.linalg.eigh(block.matrix)
+    values, vectors = eigen(block.matrix)
     samples = block.samples * _averaging(values, block.samples)
     order = model_order(values, samples) if _is_coherent(block.matrix, samples) else 0
     if samples > block.samples and (order or sources):
@@ -48,7 +49,7 @@ def subspace(block: Covariance, sources: int, forced: bool = False) -> Subspace 
     if not (order or forced):
         return None
     waves = np.empty((len(values), max(min(order, sources or order), 1)), complex)
-    noise, snr = _weigh(values, np.ascontiguousarray(vectors), waves)
+    noise, snr = _weigh(values, vectors, waves)
     return Subspace(block.matrix, waves, noise, samples, order, snr)
 
 

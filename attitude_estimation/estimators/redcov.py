@@ -39,12 +39,12 @@ class RedcovSettings(Settings):
     bias_sigma: float = setting(0.02, "Gyro bias at the start.", "rad/s", low=0, high=1)
     bias_walk: float = setting(1e-5, "Noise that drives the gyro bias.", "rad/s/√s", low=0, high=1)
     turn_covariance: bool = setting(
-        True, "Turn the covariance with each correction. Off, as published, it is overconfident."
+        True, "Turn the covariance with each correction. Off is the filter as published."
     )
 
 
 class Redcov(Estimator):
-    """It starts from TRIAD at the first direction. Until then the attitude is marked unknown."""
+    """It starts at the first direction. Until then the attitude is marked unknown."""
 
     def __init__(self, settings: Any, health: Health) -> None:
         super().__init__(settings, health)
@@ -149,7 +149,10 @@ class Redcov(Estimator):
         return pair.body - pair.world @ matrix, chi_square / _GATE
 
     def _restart(self, pair: VectorPair, last: Steps) -> bool:
-        """Take the attitude from TRIAD, if that knows it. The bias is kept."""
+        """Take the attitude from the pair and the field, if they fix it. The bias is kept.
+
+        TRIAD would meet a noisy direction exactly, and leave errors too large for a linear filter.
+        """
         memory = self._memory[0]
         second = last.accel[-1], _UP, _UP_SIGMA
         if memory["field_age"] < _FRESH_FIELD:
@@ -161,7 +164,7 @@ class Redcov(Estimator):
             [pair.body_covariance, second[2] ** 2 * np.eye(3)],
             [pair.world_covariance, np.zeros((3, 3))],
         )
-        q, covariance = alignment.triad_with_covariance(body, world, *noise)
+        q, covariance = alignment.wahba(body, world, *noise)
         if np.trace(covariance) > LOST:
             return False
         matrix = rotations.to_matrix(q)

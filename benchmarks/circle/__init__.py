@@ -48,7 +48,7 @@ def main(arguments: list[str]) -> None:
     header = "SNR dB", "blocks with a direction", "Kalman", "NEES after 10 s"
     title = "With our defaults: mean error in degrees (share of the reference)"
     print_table(title, header, _best(flights, pools, best))
-    header = "directions", "covariance turned", "Kalman", "NEES after 10 s"
+    header = "directions", "filter", "Kalman", "NEES after 10 s"
     print_table(
         "What each change gives at 0 dB", header, _changes(flights, pools[0], published, best)
     )
@@ -61,7 +61,7 @@ def _published(
 ) -> Iterator[tuple]:
     for snr in SNRS:
         pool = pools[snr].published
-        kept[snr] = flights.triad(pool), flights.kalman(pool, turn_covariance=False)
+        kept[snr] = flights.triad(pool), flights.kalman(pool, as_published=True)
         closed_form, unsolved = flights.closed_form(pool)
         cells = map(_beside, (*kept[snr], closed_form), REFERENCE[snr])
         yield snr, *cells, f"{unsolved:.0%}"
@@ -73,7 +73,7 @@ def _best(flights: Flights, pools: dict[int, Pools], kept: dict[int, Errors]) ->
         if not pool.found.any():
             yield snr, "0%", "no attitude", ""
             continue
-        kept[snr] = errors = flights.kalman(pool, turn_covariance=True)
+        kept[snr] = errors = flights.kalman(pool, as_published=False)
         yield snr, f"{np.mean(pool.found):.0%}", _beside(errors, REFERENCE[snr][1]), errors.nees
 
 
@@ -83,13 +83,13 @@ def _changes(
     published: dict[int, tuple[Errors, Errors]],
     best: dict[int, Errors],
 ) -> Iterator[tuple]:
-    for name, turned, errors in (
-        ("pairwise ESPRIT", "no", published[0][1]),
-        ("maximum likelihood", "no", flights.kalman(pools.best, turn_covariance=False)),
-        ("pairwise ESPRIT", "yes", flights.kalman(pools.published, turn_covariance=True)),
-        ("maximum likelihood", "yes", best[0]),
+    for name, kind, errors in (
+        ("pairwise ESPRIT", "as published", published[0][1]),
+        ("maximum likelihood", "as published", flights.kalman(pools.best, as_published=True)),
+        ("pairwise ESPRIT", "ours", flights.kalman(pools.published, as_published=False)),
+        ("maximum likelihood", "ours", best[0]),
     ):
-        yield name, turned, _beside(errors, REFERENCE[0][1]), errors.nees
+        yield name, kind, _beside(errors, REFERENCE[0][1]), errors.nees
 
 
 def _beside(errors: Errors, reference: float) -> str:

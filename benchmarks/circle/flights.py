@@ -71,13 +71,14 @@ class Flights:
         solved = np.array(angles)[np.isfinite(angles)]
         return _summary(solved[:, None]), float(np.isnan(angles).mean())
 
-    def kalman(self, pool: Pool, turn_covariance: bool) -> Errors:
+    def kalman(self, pool: Pool, as_published: bool) -> Errors:
+        """The paper starts from TRIAD, and does not turn the covariance with a correction."""
         angles, nees = [], []
         q, covariances = np.empty((len(self.t), 4)), np.empty((len(self.t), 3, 3))
         late = np.flatnonzero(self.t >= SETTLING)[::10]
         for flight in self._flights(pool):
-            state, covariance = self._start(pool, flight)
-            _filter(state, covariance, pool, flight, self._sights, turn_covariance, q, covariances)
+            state, covariance = self._start(pool, flight, as_published)
+            _filter(state, covariance, pool, flight, self._sights, not as_published, q, covariances)
             angles.append(self._angles(q))
             error = rotations.error_vector(q[late], self._truth[late])
             nees.append(np.einsum("ni,nij,nj->n", error, np.linalg.inv(covariances[late]), error))
@@ -91,18 +92,21 @@ class Flights:
             rows[0] = rng.choice(np.flatnonzero(pool.found))
             yield Flight(rows, self._gyro + GYRO_SIGMA * gyro, self._north + FIELD_SIGMA * field)
 
-    def _start(self, pool: Pool, flight: Flight) -> tuple[np.ndarray, np.ndarray]:
+    def _start(
+        self, pool: Pool, flight: Flight, as_published: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `redcov` starts; or as the paper does, from TRIAD and the scatter of its trials."""
         first, world = flight.rows[0], self._world[0]
-        noise = [pool.covariances[first], FIELD_COVARIANCE]
-        q, spread = alignment.triad_with_covariance(
-            [pool.vectors[first], flight.field[0]], world, noise
-        )
-        if not pool.has_own_covariance:
+        body = [pool.vectors[first], flight.field[0]]
+        if not as_published:
+            q, spread = alignment.wahba(body, world, [pool.covariances[first], FIELD_COVARIANCE])
+            matrix = rotations.to_matrix(q)
+        else:
             fields = self._north[0] + (flight.field - self._north)[-START_TRIALS:]
             bodies = np.stack([pool.vectors[flight.rows[-START_TRIALS:]], fields], axis=1)
             errors = rotations.error_vector(alignment.triad(bodies, world), self._truth[0])
-            spread = errors.T @ errors / START_TRIALS
-        matrix = rotations.to_matrix(q if pool.has_own_covariance else self._truth[0])
+            q, spread = alignment.triad(body, world), errors.T @ errors / START_TRIALS
+            matrix = rotations.to_matrix(self._truth[0])
         covariance = BIAS_SIGMA**2 * np.eye(6)
         covariance[:3, :3] = matrix.T @ spread @ matrix
         return np.append(q, np.zeros(3)), covariance

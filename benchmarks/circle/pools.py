@@ -21,11 +21,10 @@ class Pool(NamedTuple):
     vectors: np.ndarray
     covariances: np.ndarray
     found: np.ndarray
-    has_own_covariance: bool  # each block's; if not, the scatter of them all, as in the paper
 
 
 class Pools(NamedTuple):
-    published: Pool  # pairwise ESPRIT on every block, its components as they are
+    published: Pool  # pairwise ESPRIT on every block, with the covariance of them all
     best: Pool  # what `array_doa` gives by default, but for the floor
 
 
@@ -37,11 +36,11 @@ def draw_pools(snrs: Sequence[int], blocks: int) -> dict[int, Pools]:
     wave = np.outer(np.exp(1j * wavenumber(FREQUENCY) * ELEMENTS @ direction), cycle)
     geometry, rng = ArrayGeometry(ELEMENTS, FREQUENCY), np.random.default_rng(0)
     pairwise, default = DirectionFinder(geometry, "pairwise"), DirectionFinder(geometry)
-    pools = {snr: Pools(_empty(blocks, False), _empty(blocks, True)) for snr in snrs}
+    pools = {snr: Pools(_empty(blocks), _empty(blocks)) for snr in snrs}
     for row in range(blocks):
         noise = white_noise(rng, *wave.shape)
         for snr, (published, best) in pools.items():
-            block = covariance(wave + 10 ** (-snr / 20) * noise)
+            block = covariance(wave.astype(np.complex64) + 10 ** (-snr / 20) * noise)
             [bearing] = pairwise.find(block, forced=True)
             published.vectors[row], published.found[row] = (
                 bearing.candidates[0] @ bearing.axes,
@@ -55,6 +54,5 @@ def draw_pools(snrs: Sequence[int], blocks: int) -> dict[int, Pools]:
     return pools
 
 
-def _empty(blocks: int, has_own_covariance: bool) -> Pool:
-    arrays = np.zeros((blocks, 3)), np.zeros((blocks, 3, 3)), np.zeros(blocks, bool)
-    return Pool(*arrays, has_own_covariance)
+def _empty(blocks: int) -> Pool:
+    return Pool(np.zeros((blocks, 3)), np.zeros((blocks, 3, 3)), np.zeros(blocks, bool))
