@@ -49,8 +49,9 @@ class CalibrationSettings(Settings):
                 f"the calibration holds at {self.frequency / 1e6:g} MHz, not at "
                 f"{geometry.frequency / 1e6:g} MHz; run attitude calibrate array at this frequency"
             )
-        inverse = np.exp(-1j * np.array(self.phases or [0.0] * count)) / (self.gains or 1.0)
-        return np.outer(inverse, inverse.conj())
+        inverse = np.ones(count, complex) / (self.gains or 1.0)
+        inverse *= np.exp(-1j * np.array(self.phases or 0.0))
+        return np.outer(inverse, inverse.conj()).astype(complex)
 
 
 class Fit(NamedTuple):

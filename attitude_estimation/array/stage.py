@@ -74,7 +74,7 @@ class ArrayDoa(Stage):
         covariance(silence)
         if self._settings.band_width:
             band_covariances(silence, [0.0], 1.0)  # imports the Fourier transform
-        block = Covariance(np.ones((size, size), complex) + 0.01 * np.eye(size), 1000.0)
+        block = Covariance((1 + 0.01 * np.eye(size)).astype(complex), 1000.0)
         for band in self._receiver.bands:
             for bearing in band.bearings(block, band.sources):
                 bearing.direction()

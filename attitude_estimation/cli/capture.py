@@ -38,9 +38,9 @@ def receiver_for(
             f"{capture.path}: there is no core:frequency. Add it, or give a --config with "
             f"frequency for {ARRAY_DOA}"
         )
-    facts = {"frequency": frequency, "sample_rate": capture.iq_rate}
-    stated = {name: value for name, value in facts.items() if value}
+    frequency, rate = frequency or given.frequency, capture.iq_rate or given.sample_rate
     try:
-        return Receiver(replace(given, element_positions=positions, **stated), health)
+        known = replace(given, element_positions=positions, frequency=frequency, sample_rate=rate)
+        return Receiver(known, health)
     except InputError as error:
         raise InputError(f"{capture.path}: {error}") from error

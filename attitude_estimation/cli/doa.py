@@ -92,7 +92,7 @@ class _Survey:
             if block.segment.frequency != frequency:
                 frequency = block.segment.frequency
                 receiver = receiver_for(capture, frequency, self._settings, self.health)
-            t = capture.seconds(block, rate) if rate else block.start + block.count / 2
+            t = capture.seconds(block, rate) if rate else block.start + block.length / 2
             try:
                 bearings = self._bearings(receiver, block)
             except InputError as error:
@@ -108,7 +108,8 @@ class _Survey:
     def _bearings(self, receiver: Receiver, block: Block) -> dict[int, Bearing]:
         """By source. Each band has a range of numbers, which a silent one leaves unused."""
         found: dict[int, Bearing] = {}
-        first, notes = 0, set()
+        notes: set[str] = set()
+        first = 0
         for band, covariance in zip(receiver.bands, receiver.covariances(block.iq), strict=True):
             sources = band.sources if self._sources is None else self._sources
             bearings = band.bearings(covariance, sources)

@@ -15,8 +15,7 @@ from attitude_estimation.core.samples import SECOND, UNKNOWN_ANGLE_VARIANCE, Flo
 from attitude_estimation.core.settings import Settings, setting
 from attitude_estimation.estimators.base import Observation, Steps
 from attitude_estimation.estimators.single_frame import UP, Pairs
-from attitude_estimation.estimators.triad import Triad
-from attitude_estimation.estimators.triad import _choose as choose_pairs
+from attitude_estimation.estimators.triad import Triad, choose_pairs
 from attitude_estimation.estimators.vector_tracker import Tracked
 from attitude_estimation.geometry import rotations
 from attitude_estimation.inertial.euler_rates import euler_rates
@@ -61,7 +60,7 @@ def solve(body: Floats, world: Floats, prior: Floats) -> tuple[Floats, NDArray[n
     """
     angles, outcomes = np.array(prior, dtype=float, order="C"), np.empty(len(prior), np.int64)
     _solve_rows(np.ascontiguousarray(body), np.ascontiguousarray(world), angles, outcomes)
-    return angles, outcomes
+    return rotations.wrap(angles), outcomes
 
 
 @kernel
@@ -81,27 +80,22 @@ def _solve_rows(body: Floats, world: Floats, angles: Floats, outcomes: NDArray[n
         swing = math.acos(max(-1.0, min(x / max(reach, _SINGULAR), 1.0)))
         least, upright = math.inf, 0
         for root in (swing, -swing):
-            pitch = prior_pitch if hides_pitch else _wrap(root - math.atan2(up, ahead))
+            pitch = prior_pitch if hides_pitch else root - math.atan2(up, ahead)
             over = ahead * math.sin(pitch) + up * math.cos(pitch)
             roll = (
                 prior_roll if hides_roll else math.atan2(y * over - z * left, y * left + z * over)
             )
             # A pitch beyond the vertical would turn the yaw round, which is worse than inversion.
-            faults = (2 if abs(pitch) > math.pi / 2 else 0) + (1 if abs(roll) > math.pi / 2 else 0)
-            distance = math.hypot(_wrap(roll - prior_roll), _wrap(pitch - prior_pitch))
+            faults = (2 if math.cos(pitch) < 0 else 0) + (1 if math.cos(roll) < 0 else 0)
+            nearness = (math.cos(roll - prior_roll) + math.cos(pitch - prior_pitch)) / 5
             upright += 0 if faults else 1
-            cost = 2 * math.pi * faults + distance
+            cost = faults - nearness
             if cost < least:
                 least, angles[row, 0], angles[row, 1] = cost, roll, pitch
         if hides_pitch or hides_roll:
             outcomes[row] = SINGULAR
         else:
             outcomes[row] = UNSOLVED if abs(x) > reach else AMBIGUOUS if upright == 2 else UNIQUE
-
-
-@kernel
-def _wrap(angle: float) -> float:
-    return math.atan2(math.sin(angle), math.cos(angle))
 
 
 class ClosedForm(Triad):
@@ -173,7 +167,7 @@ def _covariance(angles: Floats, world: Floats, noise: Floats, yaw_variance: Floa
     slope = _yaw_slope(angles)
     information = cross @ weight @ np.swapaxes(cross, 1, 2) + np.eye(3) / UNKNOWN_ANGLE_VARIANCE
     information += slope[:, :, None] * slope[:, None] / yaw_variance[:, None, None]
-    return np.linalg.inv(information)
+    return np.linalg.inv(information).astype(float)
 
 
 def _yaw_slope(roll_pitch_yaw: Floats) -> Floats:

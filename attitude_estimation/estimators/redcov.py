@@ -20,6 +20,7 @@ from attitude_estimation.estimators import redcov_filter
 from attitude_estimation.estimators.base import AidRecord, Estimator, Observation, Steps, VectorPair
 from attitude_estimation.estimators.redcov_filter import BIAS, LOST, MEMORY, Tuning
 from attitude_estimation.geometry import alignment, rotations
+from attitude_estimation.geometry.quaternion import Triple
 from attitude_estimation.inertial.levelling import compass_yaw, level
 
 _GATE = 36.0  # χ² of a direction's innovation
@@ -102,21 +103,15 @@ class Redcov(Estimator):
 
     def aids(self) -> dict[str, AidRecord]:
         now_ns = int(self._last.stamp_ns[-1]) if self._last else 0
-        return {
-            name: replace(record, state="silent")
-            if now_ns - record.stamp_ns > _SILENT_NS
-            else record
-            for name, record in self._records.items()
-        }
+        for record in self._records.values():
+            if now_ns - record.stamp_ns > _SILENT_NS:
+                record.state = "silent"
+        return dict(self._records)
 
     def _first_guess(self, accel: Floats, field: Floats) -> Floats:
-        roll, pitch = level(accel)
-        has_field = np.isfinite(field).all()
-        yaw = (
-            compass_yaw(roll, pitch, field, self.declination)
-            if has_field
-            else self.settings.initial_yaw
-        )
+        (roll, pitch), yaw = level(accel), self.settings.initial_yaw
+        if np.isfinite(field).all():
+            yaw = compass_yaw(roll, pitch, field, self.declination)
         return rotations.from_euler([roll, pitch, yaw])
 
     def _carried(self, pair: VectorPair, last: Steps) -> VectorPair:
@@ -135,21 +130,14 @@ class Redcov(Estimator):
         matrix = rotations.to_matrix(self._state[:BIAS])
         noise = pair.body_covariance + matrix.T @ pair.world_covariance @ matrix
         state, covariance = self._state.copy(), self._covariance.copy()
-        body, world = tuple(map(float, pair.body)), tuple(map(float, pair.world))
-        chi_square = redcov_filter.update(
-            state,
-            covariance,
-            body,
-            world,
-            np.ascontiguousarray(noise),
-            self._tuning.turn_covariance,
-        )
+        body, world, turn = _floats(pair.body), _floats(pair.world), self._tuning.turn_covariance
+        chi_square = redcov_filter.update(state, covariance, body, world, noise.copy("C"), turn)
         if chi_square <= _GATE:
             self._state, self._covariance = state, covariance
         return pair.body - pair.world @ matrix, chi_square / _GATE
 
     def _restart(self, pair: VectorPair, last: Steps) -> bool:
-        """Take the attitude from the pair and the field, if they fix it. The bias is kept.
+        """Start anew from the pair and the field, if they fix the attitude.
 
         TRIAD would meet a noisy direction exactly, and leave errors too large for a linear filter.
         """
@@ -168,7 +156,11 @@ class Redcov(Estimator):
         if np.trace(covariance) > LOST:
             return False
         matrix = rotations.to_matrix(q)
-        self._state[:BIAS] = q
-        self._covariance[:3], self._covariance[:, :3] = 0.0, 0.0
+        self._state = np.append(q, np.zeros(3))
+        self._covariance = self.settings.redcov.bias_sigma**2 * np.eye(6)
         self._covariance[:3, :3] = matrix.T @ covariance @ matrix
         return True
+
+
+def _floats(vector: Floats) -> Triple:
+    return float(vector[0]), float(vector[1]), float(vector[2])

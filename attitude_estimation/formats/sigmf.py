@@ -28,14 +28,14 @@ MAX_META_BYTES = 64 << 20
 _DATATYPE = re.compile(r"([cr])(?:([iu])8(?:_[lb]e)?|(f32|f64|[iu]16|[iu]32)_([lb])e)")
 _DATETIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?)\d*(?:Z|[+-]00:?00)?")
 _READ_BYTES = 1 << 20
-_JSON_NAMES = {dict: "object", list: "list", str: "string"}
+_JSON_NAMES: dict[type, str] = {dict: "object", list: "list", str: "string"}
 
 
 class Segment(NamedTuple):
     """Samples that were taken without a break, at one frequency."""
 
     start: int
-    count: int
+    length: int
     frequency: float  # Hz; 0 if not stated
     stamp_ns: int | None  # of its first sample
     offset: int  # bytes before its first sample
@@ -45,7 +45,7 @@ class Block(NamedTuple):
     iq: NDArray[np.complex64]  # (channels, samples); half as many if they were real
     segment: Segment
     start: int
-    count: int
+    length: int
 
 
 class Capture:
@@ -67,7 +67,7 @@ class Capture:
         frame = self._get(self._global, "array:frame", str) or ""
         self.is_z_down = frame.upper() in ("NED", "FRD")
         self.segments = self._segments(self._rows(meta, "captures") or [{}])
-        self.length = self.segments[-1].start + self.segments[-1].count
+        self.length = self.segments[-1].start + self.segments[-1].length
         self._check_whole()
 
     def blocks(self, size: int, step: int = 0, span: range | None = None) -> Iterator[Block]:
@@ -81,7 +81,7 @@ class Capture:
         with self.data_path.open("rb") as file:
             for segment in self.segments:
                 first = max(segment.start, span.start)
-                end = min(segment.start + segment.count, span.stop)
+                end = min(segment.start + segment.length, span.stop)
                 if (count := min(size, end - first)) < (4 if self.is_real else 2):
                     continue
                 for start in range(first, end - count + 1, max(step, count)):
@@ -95,16 +95,15 @@ class Capture:
         """From the first sample to the middle of a block, over any breaks between segments."""
         first, own = self.segments[0], block.segment
         if first.stamp_ns is None or own.stamp_ns is None or own.stamp_ns <= first.stamp_ns:
-            return (block.start + block.count / 2) / sample_rate
-        since = (block.start - own.start + block.count / 2) / sample_rate
+            return (block.start + block.length / 2) / sample_rate
+        since = (block.start - own.start + block.length / 2) / sample_rate
         return (own.stamp_ns - first.stamp_ns) / SECOND + since
 
     def span(self, annotation: dict[str, Any]) -> range:
         """The samples that an annotation covers."""
         start = self._start(annotation)
-        return range(
-            start, start + self._count(annotation, "core:sample_count", self.length - start)
-        )
+        count = self._count(annotation, "core:sample_count", self.length - start)
+        return range(start, start + count)
 
     def numbers(self, entries: dict[str, Any], key: str, shape: tuple[int, ...]) -> Floats | None:
         """The finite numbers under a key, in that shape; None if there is no such key."""
@@ -130,6 +129,8 @@ class Capture:
             with path.open("rb") as file:
                 meta = self._parse(file.read(MAX_META_BYTES + 1))
             name = self._get(self._get(meta, "global", dict) or {}, "core:dataset", str)
+            if name and not name.isprintable():
+                raise self._error(f"core:dataset is {name!r}, which is no file name")
             self.data_path = path.parent / Path(name).name if name else path.with_suffix(DATA)
             self._first_byte, self._bytes = 0, self.data_path.stat().st_size
         except OSError as error:
@@ -147,11 +148,8 @@ class Capture:
                 data = members.get(names[0].removesuffix(META) + DATA) if len(names) == 1 else None
                 if data is None or (file := archive.extractfile(members[names[0]])) is None:
                     raise self._error("the archive must hold one recording; unpack it with tar")
-                self.data_path, self._first_byte, self._bytes = (
-                    self.path,
-                    data.offset_data,
-                    data.size,
-                )
+                self.data_path = self.path
+                self._first_byte, self._bytes = data.offset_data, data.size
                 return file.read(MAX_META_BYTES + 1)
         except tarfile.TarError as error:
             raise self._error(f"truncated, compressed or no SigMF archive ({error})") from error
@@ -172,10 +170,8 @@ class Capture:
         if not (match := _DATATYPE.fullmatch(name)):
             raise self._error(f"core:datatype is {name!r}; SigMF has such as cf32_le, ci16_le, cu8")
         kind, byte, wide, order = match.groups()
-        code = (
-            f"{byte}1" if byte else f"{'<' if order == 'l' else '>'}{wide[0]}{int(wide[1:]) // 8}"
-        )
-        return kind == "r", np.dtype(code)
+        code = f"{byte}1" if byte else f"{wide[0]}{int(wide[1:]) // 8}"
+        return kind == "r", np.dtype((">" if order == "b" else "<") + code)
 
     def _segments(self, captures: list[dict[str, Any]]) -> list[Segment]:
         starts = [self._start(capture) for capture in captures]

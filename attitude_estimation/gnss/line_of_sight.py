@@ -91,10 +91,14 @@ class GnssLos(Stage):
         moving = [topics.transmitter_fix(name) for name in settings.moving_transmitters]
         self.inputs = dict.fromkeys([topics.FIX, *moving], Fix)
         self.outputs = {topics.line_of_sight(name): Vector for name in settings.transmitters}
-        places = np.reshape(settings.transmitter_positions, (-1, 3))
+        places = np.reshape(settings.transmitter_positions, (-1, 3)) * [
+            math.pi / 180,
+            math.pi / 180,
+            1,
+        ]
         self._fixed = {
-            name: _Place(0, to_ecef(*np.radians(place[:2]), place[2]), np.zeros((3, 3)))
-            for name, place in zip(settings.fixed, places, strict=True)
+            name: _Place(0, to_ecef(latitude, longitude, height), np.zeros((3, 3)))
+            for name, (latitude, longitude, height) in zip(settings.fixed, places, strict=True)
         }
         self.reset()
 

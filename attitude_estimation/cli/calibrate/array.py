@@ -111,10 +111,11 @@ def _sight(capture: Capture, span: range, direction: Floats, settings: DoaSettin
     frequencies = {
         segment.frequency
         for segment in capture.segments
-        if segment.start < span.stop and span.start < segment.start + segment.count
+        if segment.start < span.stop and span.start < segment.start + segment.length
     }
     receiver = receiver_for(capture, max(frequencies, default=0.0), settings, Health())
-    geometry, total, samples = receiver.bands[0].geometry, 0j, 0.0
+    geometry = receiver.bands[0].geometry
+    total, samples = np.zeros((geometry.size, geometry.size), complex), 0.0
     try:
         if len(frequencies) > 1:
             raise InputError("the frequency changes, but a calibration holds at one only")
@@ -123,7 +124,7 @@ def _sight(capture: Capture, span: range, direction: Floats, settings: DoaSettin
             total, samples = part.matrix * part.samples + total, samples + part.samples
         if not samples:
             raise InputError("there are too few samples")
-        covariance = Covariance(np.asarray(total) / samples, samples)
+        covariance = Covariance(np.asarray(total / samples, complex), samples)
         responses = measure_responses(geometry, covariance, direction)
     except InputError as error:
         raise InputError(f"{capture.path}, from sample {span.start}: {error}") from error
