@@ -20,21 +20,6 @@ from attitude_estimation.geometry.quaternion import Quaternion, Triple
 _RATE, _BIAS, _SIZE = 4, 7, 10  # where each starts in the state, and its length
 
 
-class DirectEkf(Ekf):
-    """Gravity through a stillness gate and yaw from a compass, each at its own interval."""
-
-    def _start(self, q_world_body: Floats, turn_variance: float) -> tuple[Floats, Floats]:
-        covariance = np.zeros((_SIZE, _SIZE))
-        covariance[:4, :4] = (np.eye(4) - np.outer(q_world_body, q_world_body)) * turn_variance / 4
-        covariance[_BIAS:, _BIAS:] = np.eye(3) * self.settings.ekf.bias_sigma**2
-        return np.concatenate([q_world_body, np.zeros(6)]), covariance
-
-    def _run(
-        self, work: Workspace, steps: Steps, q: Floats, covariance: Floats, bias: Floats
-    ) -> None:
-        _run(work, steps, self._tuning, float(self.declination), q, covariance, bias)
-
-
 @kernel
 def _run(
     work: Workspace, steps: Steps, tuning: Tuning, declination: float, q: Floats,
@@ -126,3 +111,15 @@ def _turn(work: Workspace, turn: Any) -> None:
 def _basis(index: int) -> Quaternion:
     """1, i, j or k."""
     return 1.0 * (index == 0), 1.0 * (index == 1), 1.0 * (index == 2), 1.0 * (index == 3)
+
+
+class DirectEkf(Ekf):
+    """Gravity through a stillness gate and yaw from a compass, each at its own interval."""
+
+    _run = staticmethod(_run)
+
+    def _start(self, q_world_body: Floats, turn_variance: float) -> tuple[Floats, Floats]:
+        covariance = np.zeros((_SIZE, _SIZE))
+        covariance[:4, :4] = (np.eye(4) - np.outer(q_world_body, q_world_body)) * turn_variance / 4
+        covariance[_BIAS:, _BIAS:] = np.eye(3) * self.settings.ekf.bias_sigma**2
+        return np.concatenate([q_world_body, np.zeros(6)]), covariance

@@ -7,6 +7,7 @@ They differ in what the covariance describes. Each supplies its transition matri
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +54,9 @@ class Workspace(NamedTuple):
 
 
 class Ekf(Estimator):
-    """A subclass gives `_start` and `_run`."""
+    """A subclass gives `_start`, and the kernel `_run` that filters rows into the output arrays."""
+
+    _run: Callable[[Workspace, Steps, Tuning, float, Floats, Floats, Floats], None]
 
     def __init__(self, settings: Any, health: Health) -> None:
         super().__init__(settings, health)
@@ -64,18 +67,12 @@ class Ekf(Estimator):
         """The first state and its covariance."""
         raise NotImplementedError
 
-    def _run(
-        self, work: Workspace, steps: Steps, q: Floats, covariance: Floats, bias: Floats
-    ) -> None:
-        """Filter the rows, and write a row of each of the last three arguments for each."""
-        raise NotImplementedError
-
     def advance(self, steps: Steps) -> Attitude:
         if self._work is None:
             self._work = self._align(steps.accel[0])
         count = len(steps.dt)
         q, covariance, bias = np.empty((count, 4)), np.empty((count, 3, 3)), np.empty((count, 3))
-        self._run(self._work, steps, q, covariance, bias)
+        self._run(self._work, steps, self._tuning, float(self.declination), q, covariance, bias)
         return Attitude(steps.stamp_ns, q, covariance, bias)
 
     def observe(self, name: str, observation: Observation) -> None:

@@ -21,19 +21,6 @@ _BIAS = 4  # where it starts in the state
 _BIAS_ERROR = 3  # and in the covariance
 
 
-class IndirectEkf(Ekf):
-    """Gravity through a stillness gate and yaw from a compass, each at its own interval."""
-
-    def _start(self, q_world_body: Floats, turn_variance: float) -> tuple[Floats, Floats]:
-        variances = np.repeat([turn_variance, self.settings.ekf.bias_sigma**2], 3)
-        return np.concatenate([q_world_body, np.zeros(3)]), np.diag(variances)
-
-    def _run(
-        self, work: Workspace, steps: Steps, q: Floats, covariance: Floats, bias: Floats
-    ) -> None:
-        _run(work, steps, self._tuning, float(self.declination), q, covariance, bias)
-
-
 @kernel
 def _run(
     work: Workspace, steps: Steps, tuning: Tuning, declination: float, q: Floats,
@@ -86,3 +73,13 @@ def _write_matrix(q: Any, matrix: Floats) -> None:
         )
         for row in range(3):
             matrix[row, column] = turned[row]
+
+
+class IndirectEkf(Ekf):
+    """Gravity through a stillness gate and yaw from a compass, each at its own interval."""
+
+    _run = staticmethod(_run)
+
+    def _start(self, q_world_body: Floats, turn_variance: float) -> tuple[Floats, Floats]:
+        variances = np.repeat([turn_variance, self.settings.ekf.bias_sigma**2], 3)
+        return np.concatenate([q_world_body, np.zeros(3)]), np.diag(variances)

@@ -22,13 +22,13 @@ class Triad(SingleFrame):
 
     def _solve(self, pairs: Pairs) -> tuple[Floats, Floats]:
         rows = np.arange(len(pairs.body))[:, None]
-        chosen = _choose(pairs)
+        chosen = choose_pairs(pairs)
         body, world = pairs.body[rows, chosen], pairs.world[rows, chosen]
         noise = pairs.body_covariance[rows, chosen], pairs.world_covariance[rows, chosen]
         return triad_with_covariance(body, world, *noise)
 
 
-def _choose(pairs: Pairs) -> np.ndarray:
+def choose_pairs(pairs: Pairs) -> np.ndarray:
     """The indices of the first and the second pair, for each row."""
     rows = np.arange(len(pairs.body))
     variance = np.einsum("nmii->nm", pairs.body_covariance + pairs.world_covariance)

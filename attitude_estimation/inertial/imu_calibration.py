@@ -69,7 +69,8 @@ def calibrate_imu(logs: Sequence[Imu], gravity: float = GRAVITY) -> ImuCalibrati
             result.noise[f"fusion.{name}_noise"] = density
             result.findings.append(f"Noise of the {name}: {density:.2e} {unit}/√Hz.")
         else:
-            result.findings.append(f"Noise of the {name}: not measured; it needs 5 s of rest.")
+            cause = "it needs 5 s of rest" if density is None else "the readings do not vary"
+            result.findings.append(f"Noise of the {name}: not measured; {cause}.")
     if not (result.corrections or result.noise):
         raise InputError(f"these readings determine nothing. {' '.join(result.findings)}")
     return result
@@ -143,7 +144,11 @@ def _turns(log: Imu, poses: list[Pose]) -> list[_Turn]:
         angles = (log.gyro[rows][1:] - bias) * dt[:, None]
         turn = _Turn(angles, before.mean(ACCEL), after.mean(ACCEL))
         is_whole = dt.min() >= 0 and dt.max() < _LONGEST_STEP and dt.sum() < _LONGEST_TURN
-        if is_whole and all(np.isfinite(part).all() for part in turn):
+        if (
+            is_whole
+            and np.abs(angles).max() < np.pi
+            and np.isfinite(turn.before + turn.after).all()
+        ):
             turns.append(turn)
     return turns
 

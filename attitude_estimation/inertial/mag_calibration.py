@@ -14,6 +14,7 @@ from attitude_estimation.inertial.ellipsoid import Ellipsoid, dilution, fit_elli
 
 _LEAST_SAMPLES = 50
 _MOST_SAMPLES = 20_000  # more adds time but no accuracy
+_ABSURD = 1e15  # a reading this large, or this small, is no field in any unit
 _CELLS = {2: 36, 3: 100}  # of the circle and of the sphere: about 10° and 20° wide
 _FLAT = 0.15  # thickness over width below which the readings lie in a plane
 _NOT_FLAT = 0.5
@@ -82,7 +83,8 @@ def calibrate_planar(
 
 def _usable(field: Floats) -> Floats:
     """Without empty, repeated and absurd readings."""
-    field = field[np.isfinite(field).all(axis=1) & field.any(axis=1)]
+    largest = np.abs(field).max(axis=1)
+    field = field[(largest > 1 / _ABSURD) & (largest < _ABSURD)]
     if len(field):
         field = field[np.concatenate([[True], np.diff(field, axis=0).any(axis=1)])]
         distance = np.abs(field - np.median(field, axis=0)).max(axis=1)

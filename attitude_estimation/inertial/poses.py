@@ -12,6 +12,7 @@ from attitude_estimation.core.samples import SECOND, Floats, Imu
 
 GYRO, ACCEL = 0, 1
 _WINDOW = 0.25  # s; well beyond any low-pass filter of the sensor
+_ABSURD = 1e9  # a corrupt reading is cut to this, so that its square is finite
 _LEAST_ROWS = 4  # of a window
 _SHORTEST = 5  # windows of a pose; the one at each end is dropped, as a hand may still touch it
 _LEAST_STEPS = 16  # between windows, which give a noise density to about 10%
@@ -47,6 +48,7 @@ def find_poses(imu: Imu) -> list[Pose]:
     if count < _SHORTEST:
         return []
     readings = np.stack([imu.gyro, imu.accel], axis=1)[: count * size].reshape(count, size, 2, 3)
+    readings = np.clip(readings, -_ABSURD, _ABSURD)
     means = readings.mean(axis=1)
     edges = np.flatnonzero(np.diff(_still(readings, means), prepend=False, append=False))
     return [

@@ -72,7 +72,7 @@ def build_mission(plan: Plan, options: Options) -> Scenario:
         FixSensor(GNSS_RATE, antenna_body=master, outages=outages, latency=GNSS_LATENCY),
         VelocitySensor(GNSS_RATE, antenna_body=master, outages=outages, latency=GNSS_LATENCY),
         GnssSensor(
-            list(ANTENNAS), antenna_positions, GNSS_RATE,
+            list(ANTENNAS), antenna_positions, GNSS_RATE, systems_for(options.satellites),
             satellites=options.satellites, outages=outages, latency=GNSS_LATENCY,
         ),
         ArraySensor(
@@ -90,6 +90,11 @@ def build_mission(plan: Plan, options: Options) -> Scenario:
     }
     flight = _flight(plan, rng, duration)
     return Scenario(flight, sensors, duration, options.seed, site, events=events)
+
+
+def systems_for(satellites: int | None) -> str:
+    """A limited sky is all GPS: a few satellites split over two systems would give no baseline."""
+    return "G" if satellites else "GE"
 
 
 def _during(t: Floats, span: Span) -> Floats:

@@ -151,10 +151,12 @@ def _added_sensors(settings: SimulatorSettings, site: Site) -> list[Sensor]:
     """Those that Gazebo lacks, working as they do in the scenario `mission`."""
     sensors: list[Sensor] = []
     if settings.antennas:
-        antennas = settings.antennas, settings.antenna_positions
-        sensors.append(
-            GnssSensor(*antennas, mission.GNSS_RATE, satellites=settings.satellites or None)
+        antennas, most = (
+            (settings.antennas, settings.antenna_positions),
+            settings.satellites or None,
         )
+        systems = mission.systems_for(most)
+        sensors.append(GnssSensor(*antennas, mission.GNSS_RATE, systems, satellites=most))
     if settings.element_positions:
         places = np.reshape(settings.transmitter_positions, (-1, 3)).tolist()
         radios = [

@@ -9,6 +9,7 @@ from attitude_estimation.geometry import rotations
 from attitude_estimation.simulation import scenarios
 from attitude_estimation.simulation.scenario import Options
 from attitude_estimation.wiring.configuration import Configuration
+from attitude_estimation.wiring.pipeline import Pipeline
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 
@@ -32,6 +33,12 @@ def test_each_event_of_the_demo_shows_in_its_samples():
     t = scenario.truth([epoch.stamp_ns for epoch in epochs]).t
     assert np.diff(t).max() == pytest.approx(np.ptp(scenario.events["GNSS outage"]), abs=0.3)
     assert max(len(epoch.rows) for epoch in epochs) == 5
+
+
+@pytest.mark.parametrize("name", scenarios.NAMES)
+def test_each_scenario_gives_what_its_configuration_needs(name):
+    pipeline = Pipeline.configured(Configuration([CONFIG / f"{name}.yaml"]))
+    assert pipeline.required <= set(scenarios.build(name, Options(duration=1.0)).outputs)
 
 
 def test_the_two_configurations_differ_only_in_their_scenario():
