@@ -40,7 +40,7 @@ def _is_number(word: str) -> bool:
 @session_options
 @click.option(
     "--lengths", type=float, multiple=True, metavar="L...",
-    help="Metres from the first antenna to each other one; 0 if unknown. They fix many more epochs.",
+    help="Metres from the first antenna to each other one; 0 if unknown.",
 )  # fmt: skip
 @click.option("--single-epoch", is_flag=True, help="Find the integers afresh in every epoch.")
 @click.option("-o", "--output", required=True, type=OUTPUT, metavar="CSV", help="The result.")

@@ -129,7 +129,7 @@ class RateEkf(BaselineEstimator):
     def _measure(
         self, q: Floats, baselines: Baselines, alone: Estimate
     ) -> tuple[Floats, Floats, Floats]:
-        """Residual, design and noise, linearised at the epoch's own attitude where that is sharp."""
+        """Residual, design and noise, linearised at the epoch's own attitude if that is sharp."""
         about = q
         if alone.unseen_axis is None and np.trace(alone.covariance) < _LINEAR:
             about = alone.q_world_body

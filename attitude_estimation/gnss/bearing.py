@@ -36,7 +36,11 @@ class Bearings:
         self._frames: dict[tuple[int, ...], Floats] = {}  # as each set of baselines was first fixed
 
     def of(self, baselines: Mapping[int, Baseline]) -> Bearing:
-        known = {i: each for i, each in baselines.items() if each.status != NONE and any(each.enu)}
+        known = {
+            i: each
+            for i, each in baselines.items()
+            if each.status != NONE and any(each.enu.tolist())
+        }
         if not known or (self._body is None and 0 not in known):
             return Bearing()
         if self._body is None and len(known) == 1:

@@ -52,7 +52,7 @@ class Candidates:
         return len(self.integers)
 
     def search(self, margin: float, known: Floats) -> None:
-        """List the `known` vectors and all within `margin` of the best, with or without a signal."""
+        """List the `known` vectors, and all within `margin` of the best."""
         found = self._search(self.solution, margin)
         misfits = found.misfits
         if len(misfits):
@@ -60,7 +60,9 @@ class Candidates:
             self.ratio = (misfits[1] if len(misfits) > 1 else found.radius) / max(misfits[0], 1e-9)
         self.unlisted = chi_square_tail(found.radius, self._freedom)
         self._add(known, found.integers)
-        fits_well = len(self) and self.misfits.min() < chi_square_limit(_FITS_WELL, self._freedom)
+        fits_well = len(self) and min(self.misfits.tolist()) < chi_square_limit(
+            _FITS_WELL, self._freedom
+        )
         if not fits_well and len(self.doubles) >= _FEWEST_FOR_A_SUBSET * max(len(self._body), 1):
             self._search_subsets()
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from attitude_estimation.core.compiled import kernel
 from attitude_estimation.core.samples import Floats
-from attitude_estimation.gnss.adjustment import from_codes, from_phases
+from attitude_estimation.gnss.adjustment import apply_length, from_codes, from_phases
 from attitude_estimation.gnss.ambiguities import double_differences
 from attitude_estimation.gnss.differences import SLOTS
-from attitude_estimation.gnss.noise import NoiseLevel, widening
+from attitude_estimation.gnss.noise import NoiseLevel, total_variance, widening
 from attitude_estimation.gnss.observations import MAX_BANDS, Rows
 from attitude_estimation.gnss.settings import BaselineSettings
 
@@ -79,7 +79,7 @@ class Channel:
         self._rows = rows
         satellites = _note_locks(rows, time, self._locked_since)
         codes = from_codes(rows, self.code_noise.variance)
-        if not codes.covariance.trace() < _USELESS:
+        if not total_variance(codes.covariance) < _USELESS:
             self._float = Baseline(NONE, np.full(3, np.nan), np.full((3, 3), np.nan), satellites)
             self.skip()
             return None
@@ -109,16 +109,11 @@ class Channel:
             self._suspect[rows["slot"]] = phases.weights == 0
         enu = phases.baseline_enu
         covariance = phases.covariance * widening(phases.squares, phases.redundancy)
-        length = math.sqrt(enu @ enu)
+        length = math.hypot(*enu.tolist())
         if verdict.is_constrained:
-            along = covariance @ enu / length
-            gain = along / (along @ enu / length + self._settings.length_sigma**2)
-            enu, covariance = (
-                enu + gain * (self._length - length),
-                covariance - gain[:, None] * along,
-            )
-        if not covariance.trace() < self._settings.fixed_sigma**2:
-            return Baseline(FLOAT, enu, covariance * _REPEATED_ERRORS, satellites, verdict)
+            apply_length(enu, covariance, self._length, self._settings.length_sigma**2)
+        if not total_variance(covariance) < self._settings.fixed_sigma**2:
+            return Baseline(FLOAT, enu, covariance, satellites, verdict)
         return Baseline(FIXED, enu, covariance, satellites, verdict, length)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from attitude_estimation.core.health import Health
 from attitude_estimation.gnss.channel import FIXED, Baseline
+from attitude_estimation.gnss.noise import total_variance
 from attitude_estimation.gnss.settings import BaselineSettings
 
 _MEMORY = 30  # epochs in the running mean of a distance
@@ -51,13 +52,13 @@ class FrameCheck:
             if far is None or math.isnan(far.enu[0]):
                 continue
             if pair[0] < 0 and far.status == FIXED:
-                fixed.add(far.measured_length, far.covariance.trace() / 6)
+                fixed.add(far.measured_length, total_variance(far.covariance) / 6)
                 self._judge(pair, fixed)
             elif pair[0] < 0 and fixed.count < _FEWEST:
-                self._float[pair].add(math.hypot(*far.enu), far.covariance.trace() / 9)
+                self._float[pair].add(math.hypot(*far.enu), total_variance(far.covariance) / 9)
                 self._judge(pair, self._float[pair])
             elif near is not None and near.status == far.status == FIXED:
-                fixed.add(math.dist(near.enu, far.enu), far.covariance.trace() / 6)
+                fixed.add(math.dist(near.enu, far.enu), total_variance(far.covariance) / 6)
                 self._judge(pair, fixed)
 
     def fixed_length(self, index: int) -> float | None:
@@ -71,9 +72,9 @@ class FrameCheck:
         if distance.given and distance.count >= _FEWEST and distance.error**2 > limit:
             self._health.warn(
                 key,
-                f"The length from {near} to {far} measures {distance.given + distance.error:.3f} m, "
-                f"but {distance.given:.3f} m was given. It is not forced, so fewer epochs may be "
-                f"fixed. Correct {self._setting}, or run: attitude calibrate antennas",
+                f"The length from {near} to {far} measures {distance.given + distance.error:.3f} "
+                f"m, but {distance.given:.3f} m was given. It is not forced, so fewer epochs may "
+                f"be fixed. Correct {self._setting}, or run: attitude calibrate antennas",
             )
         elif distance.error**2 < limit / 2:
             self._health.clear(key)

@@ -64,7 +64,7 @@ class History:
         return 0 if self._doubles is None else _slips(self._doubles, integers, self._integers[0])
 
     def keep(self, doubles: Rows, integers: Floats, costs: Floats, gap: float, news: float) -> None:
-        """Remember the best vectors. Those not given were at least `gap` above this epoch's best."""
+        """Remember the best vectors. All others were at least `gap` above this epoch's best."""
         order = np.argsort(costs)
         unlisted = min(max(self.unlisted_cost + news * gap, gap), _RESTART_COST + gap)
         if len(order) > _MOST_KEPT:

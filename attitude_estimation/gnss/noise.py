@@ -41,6 +41,11 @@ def widening(squares: float, redundancy: int) -> float:
     return max((_EPOCH_PRIOR + squares) / (_EPOCH_PRIOR + max(redundancy, 0)), 1.0)
 
 
+def total_variance(covariance: Floats) -> float:
+    """The trace of a 3 × 3 matrix, several times quicker than NumPy's."""
+    return covariance.item(0) + covariance.item(4) + covariance.item(8)
+
+
 def joint_covariance(covariances: Sequence[Floats]) -> Floats:
     """That of several baselines from one master antenna, (3 m, 3 m), given each one's own."""
     if len(covariances) == 1:

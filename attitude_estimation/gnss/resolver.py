@@ -8,11 +8,8 @@ from how much better the epochs fit with the model than without it.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import Floats
@@ -23,16 +20,15 @@ from attitude_estimation.gnss.history import History
 from attitude_estimation.gnss.prediction import Hint
 from attitude_estimation.gnss.settings import BaselineSettings
 from attitude_estimation.gnss.trust import Trust
+from attitude_estimation.gnss.weighing import Choice, Weights, evidence
 
 # Most accepted epochs are far surer than the least sure, so the rate is this much below its doubt.
 _DOUBT_PER_RATE = 8.0
 _CONTINUOUS_MARGIN = 24.0  # wider, since it limits what the history can hold against a rival
-_SAME_PLACE = 0.03  # m; vectors that differ only in a weak signal give the same baseline
 _MODEL_ODDS = (-8.0, 3.5, 14.0)  # logarithms: the least, the first and the most
 HINT_ODDS = (-5.0, 5.0, 7.0)  # beyond the first only by fixes that did not need it
 _HINT_PACE = 10.0  # a prediction can go wrong this much faster than multipath changes
 _SURE = 10.0  # log odds of the model from which it is not compared with a looser one
-_LEAST_LIKELIHOOD = 1e-300
 
 
 class Step(NamedTuple):
@@ -42,14 +38,6 @@ class Step(NamedTuple):
     news: float  # the share of its errors that the epoch before did not have
     hints: Mapping[int, Hint]
     hint_trust: Trust
-
-
-class _Choice(NamedTuple):
-    best: int
-    share: float  # of the likelihood, for vectors that give its baselines
-    support: float = 0.0  # the logarithm of the factor by which a hint raised the likelihood
-    aided: bool = False
-    slips: int = 0
 
 
 class Resolver:
@@ -70,6 +58,7 @@ class Resolver:
         self._needed = 1 - _DOUBT_PER_RATE * settings.allowed_failure_rate
         self._margin = MARGIN if settings.single_epoch else _CONTINUOUS_MARGIN
         self._history = History()
+        self._slips = 0  # that the latest choice implies
 
     def rest(self) -> None:
         """Miss an epoch."""
@@ -78,17 +67,16 @@ class Resolver:
             fallback.rest()
 
     def resolve(self, step: Step) -> tuple[dict[int, Verdict], float]:
-        """A verdict by baseline, and how many times likelier the phases are than random: its log."""
+        """A verdict by baseline, and the `evidence` for this model."""
         present = [index for index in self._baselines if index in step.measured]
         if len(present) < min(len(self._baselines), 2):
             self._history.forget()
             return self._fall_back(step)
         candidates = self._list_candidates(step, present)
-        evidence = _log(np.exp(candidates.costs / -2).sum() + candidates.unlisted)
+        gain = own_evidence = evidence(candidates)
         hint = step.hints.get(present[0]) if len(self._body) == 1 else None
         choice = self._choose(candidates, step, hint)
         others: dict[int, Verdict] = {}
-        gain = evidence
         if self._is_beyond_doubt(candidates, choice):
             for fallback in self._fallbacks:
                 fallback.rest()
@@ -100,17 +88,17 @@ class Resolver:
         for index, other in others.items():
             if index not in verdicts or (other.accepted and not verdicts[index].accepted):
                 verdicts[index] = other
-        return verdicts, evidence
+        return verdicts, own_evidence
 
     def _fall_back(self, step: Step) -> tuple[dict[int, Verdict], float]:
-        verdicts, evidence = {}, 0.0
+        verdicts, total = {}, 0.0
         for fallback in self._fallbacks:
             own, own_evidence = fallback.resolve(step)
             verdicts.update(own)
-            evidence += own_evidence
-        return verdicts, evidence
+            total += own_evidence
+        return verdicts, total
 
-    def _is_beyond_doubt(self, candidates: Candidates, choice: _Choice | None) -> bool:
+    def _is_beyond_doubt(self, candidates: Candidates, choice: Choice | None) -> bool:
         if choice is None or self.trust.log_odds < _SURE or choice.share < self._needed:
             return False
         return candidates.fits(choice.best) and candidates.outliers[choice.best] < 0
@@ -128,61 +116,32 @@ class Resolver:
             self._health.count("searches stopped at work_limit")
         return candidates
 
-    def _choose(self, candidates: Candidates, step: Step, hint: Hint | None) -> _Choice | None:
+    def _choose(self, candidates: Candidates, step: Step, hint: Hint | None) -> Choice | None:
         """The best candidate by the phases alone if that is sure, else with the hint's help."""
-        choice = None
-        if len(candidates):
-            costs, weights, unlisted = self._weigh(candidates, step.news)
-            choice = _best(candidates, weights, unlisted)
-        if hint is not None:
-            is_complete = choice is not None and choice.share >= self._needed
-            is_complete = is_complete or candidates.search_near(hint.narrow(candidates.solution))
-            if len(candidates):
-                costs, weights, unlisted = self._weigh(candidates, step.news)
-                choice = self._heed(hint, candidates, weights, unlisted, is_complete, step)
-        if choice is None:
+        weights = Weights(candidates, self._history, step.news) if len(candidates) else None
+        is_sure = is_complete = weights is not None and weights.choice.share >= self._needed
+        if hint is not None and not is_sure:
+            is_complete = candidates.search_near(hint.narrow(candidates.solution))
+            weights = Weights(candidates, self._history, step.news) if len(candidates) else None
+        if weights is None:
             self._history.forget()
-        elif not self._settings.single_epoch:
-            choice = choice._replace(slips=self._history.slips(candidates.integers[choice.best]))
+            return None
+        choice = weights.choice
+        if hint is not None:
+            trust = step.hint_trust
+            hinted, agreement = weights.with_hint(hint, trust.chance(), is_complete)
+            choice = choice._replace(support=max(hinted.support, 0.0)) if is_sure else hinted
+            if is_sure or agreement < 0 or trust.log_odds < HINT_ODDS[1]:
+                trust.learn(agreement, min(step.news * _HINT_PACE, 1.0))
+        if not self._settings.single_epoch:
+            self._slips = self._history.slips(candidates.integers[choice.best])
             self._history.keep(
-                candidates.doubles, candidates.integers, costs, candidates.gap, step.news
+                candidates.doubles, candidates.integers, weights.costs, candidates.gap, step.news
             )
         return choice
 
-    def _heed(
-        self,
-        hint: Hint,
-        candidates: Candidates,
-        weights: Floats,
-        unlisted: float,
-        is_complete: bool,
-        step: Step,
-    ) -> _Choice:
-        """Choose under the mixture of "the hint is right" and "it is wrong"."""
-        alone, trust = _best(candidates, weights, unlisted), step.hint_trust
-        hinted = weights * hint.factors(candidates.baselines, candidates.fixed_covariance)
-        missed = 0.0 if is_complete else unlisted
-        agreement = (hinted.sum() + missed) / (weights.sum() + unlisted)
-        right = trust.chance()
-        if alone.share >= self._needed or agreement < 1 or trust.log_odds < HINT_ODDS[1]:
-            trust.learn(_log(agreement), min(step.news * _HINT_PACE, 1.0))
-        mixed = right * hinted + (1 - right) * weights
-        choice = _best(candidates, mixed, right * missed + (1 - right) * unlisted)
-        if alone.share >= self._needed:
-            return alone._replace(support=max(_log(right * agreement + 1 - right), 0.0))
-        return choice._replace(support=_log(right * agreement + 1 - right), aided=True)
-
-    def _weigh(self, candidates: Candidates, news: float) -> tuple[Floats, Floats, float]:
-        """The candidates' costs with their history, their weights, and that of all others."""
-        least = candidates.costs.min()
-        costs = self._history.costs(candidates.integers, candidates.costs - least, news)
-        lowest = costs.min()
-        handicap = max(self._history.unlisted_cost - candidates.gap, 0.0)
-        unlisted = math.exp(min(_log(candidates.unlisted) + (least + lowest - handicap) / 2, 99.0))
-        return costs, np.exp((lowest - costs) / 2), unlisted
-
     def _verdicts(
-        self, candidates: Candidates, choice: _Choice, gain: float, present: Sequence[int]
+        self, candidates: Candidates, choice: Choice, gain: float, present: Sequence[int]
     ) -> dict[int, Verdict]:
         probability = choice.share * self.trust.chance(gain + choice.support)
         accepted = probability >= self._needed and candidates.fits(choice.best)
@@ -190,22 +149,9 @@ class Resolver:
         baselines = candidates.baselines[choice.best].reshape(-1, 3)
         aided = choice.aided or choice.share * self.trust.chance(gain) < self._needed
         judgement = probability, candidates.ratio, accepted, accepted and aided, len(self._body) > 0
-        if accepted and choice.slips:
-            self._health.count("slips repaired", choice.slips)
+        if accepted and self._slips:
+            self._health.count("slips repaired", self._slips)
         return {
             index: Verdict(baseline, *judgement, slot if owner == index else -1)
             for index, baseline in zip(present, baselines, strict=True)
         }
-
-
-def _best(candidates: Candidates, weights: Floats, unlisted: float) -> _Choice:
-    best = int(weights.argmax())
-    share = weights[best]
-    if len(weights) > 1:
-        offsets = np.abs(candidates.baselines - candidates.baselines[best]).max(axis=1)
-        share = weights @ (offsets < _SAME_PLACE)
-    return _Choice(best, float(share / (weights.sum() + unlisted)))
-
-
-def _log(likelihood: float) -> float:
-    return math.log(max(likelihood, _LEAST_LIKELIHOOD))

@@ -24,6 +24,7 @@ from attitude_estimation.gnss.shape import fit_shape
 
 NO_SHAPE = np.zeros((0, 3))
 _WIDENING = 1.5  # of the radius after a pass that found too little; the work grows much faster
+_PULL = 10.0  # the squared length of a baseline over the variance that draws it to zero
 _FIT_WORK = 10  # nodes that take as long as fitting one baseline to the shape
 
 
@@ -54,37 +55,65 @@ def search(
 ) -> Found:
     """Up to `count` vectors whose F is within `margin` of the best and below `ceiling`."""
     size = len(solution.owners)
-    whole = np.rint(solution.mean[:size])  # taken out, so that the transform loses no digits
-    mean, covariance = solution.mean.copy(), solution.covariance.copy()
-    mean[:size] -= whole
+    mean, covariance, whole, offset = _centre(solution.mean, solution.covariance, size, body)
     gains, variances, back = decorrelate(mean, covariance, solution.owners)
-    weight = block(covariance, size, len(mean))
-    spans = _spans(body, gains, weight, variances)
-    invert(weight)
+    tree = mean, gains, variances, *_bounds(body, gains, covariance, variances), body
     integers, misfits = np.empty((count, size)), np.empty(count)
     radius, work = min(size + 1.0 + (margin if margin < math.inf else 0.0), ceiling), 0
     while True:
-        tree = mean, gains, variances, spans, weight, body
-        found, spent = _walk(*tree, radius, margin, work_limit - work, integers, misfits)
+        found, spent = _walk(*tree, offset, radius, margin, work_limit - work, integers, misfits)
         work += spent
         if work > work_limit:
             return Found(integers[:0], misfits[:0], 0.0, work)
-        needed = min(misfits[0] + margin if found else math.inf, ceiling)
+        needed = min(misfits.item(0) + margin if found else math.inf, ceiling)
         if found == count:
-            needed = min(needed, misfits[-1])
+            needed = min(needed, misfits.item(-1))
         if needed <= radius:
-            return Found(integers[:found] @ back + whole, misfits[:found], float(needed), work)
-        radius = min(float(needed), radius * _WIDENING)
+            return Found(integers[:found].dot(back) + whole, misfits[:found], needed, work)
+        radius = min(needed, radius * _WIDENING)
 
 
 @kernel
-def _spans(body: Floats, gains: Floats, fixed_covariance: Floats, variances: Floats) -> Floats:
-    """A row for each pair of antennas, of which -1 is the master: both, their distance, and bounds.
+def _centre(
+    mean: Floats, covariance: Floats, count: int, body: Floats
+) -> tuple[Floats, Floats, Floats, float]:
+    """The same problem with a smaller tree: mean, covariance, cycles taken out, and what F lacks.
 
-    Bound k is no less than the variance of the vector between them, in any direction, once the
-    ambiguities up to k are chosen.
+    Each baseline is "measured" to be zero. That costs the same for all baselines of the right
+    length, so F only shifts, but the tree no longer reaches far outside the sphere.
+    """
+    size, offset = len(mean), 0.0
+    moved, narrowed = mean.copy(), block(covariance, 0, size)
+    whole, column = np.empty(count), np.empty(size)
+    for k in range(count, count + 3 * len(body)):
+        row = (k - count) // 3
+        variance = (body[row, 0] ** 2 + body[row, 1] ** 2 + body[row, 2] ** 2) / _PULL
+        total, innovation = narrowed[k, k] + variance, -moved[k]
+        offset += innovation**2 / total - _PULL / 3
+        for i in range(size):
+            column[i] = narrowed[i, k]
+        for i in range(size):
+            moved[i] += column[i] * innovation / total
+            for j in range(size):
+                narrowed[i, j] -= column[i] * column[j] / total
+    for i in range(count):  # so that the transform loses no digits
+        whole[i] = np.rint(moved[i])
+        moved[i] -= whole[i]
+    return moved, narrowed, whole, offset
+
+
+@kernel
+def _bounds(
+    body: Floats, gains: Floats, covariance: Floats, variances: Floats
+) -> tuple[Floats, Floats]:
+    """What tests a branch against the shape: `spans`, and the weight of baselines at a leaf.
+
+    `spans` has a row for each pair of antennas: both (the master is -1), their distance, then a
+    bound for each level. That is no less than the variance of the vector between them, in any
+    direction, once the ambiguities down to that level are chosen.
     """
     count, pair = len(variances), 0
+    fixed_covariance = block(covariance, count, len(covariance))
     spans = np.zeros((len(body) * (len(body) + 1) // 2, 3 + count))
     for far in range(len(body)):
         for near in range(-1, far):
@@ -104,7 +133,8 @@ def _spans(body: Floats, gains: Floats, fixed_covariance: Floats, variances: Flo
             for column in range(2, 3 + count):
                 spans[pair, column] = math.sqrt(spans[pair, column])
             pair += 1
-    return spans
+    invert(fixed_covariance)
+    return spans, fixed_covariance
 
 
 @kernel
@@ -129,6 +159,7 @@ def _walk(
     spans: Floats,
     weight: Floats,
     body: Floats,
+    above_all: float,
     radius: float,
     margin: float,
     work_limit: int,
@@ -141,7 +172,7 @@ def _walk(
     above, chosen, steps = np.zeros(count), np.zeros(count), np.zeros(count)
     for i in range(size):
         means[0, i] = mean[i]
-    level = found = work = 0
+    above[0], level, found, work = above_all, 0, 0, 0
     while level >= 0 and work <= work_limit:
         work += 1
         if steps[level] == 0:

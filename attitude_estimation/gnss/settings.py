@@ -42,7 +42,7 @@ class BaselineSettings(Settings):
         low=1e-3, high=1,
     )  # fmt: skip
     work_limit: int = setting(
-        100_000, "Search nodes for each baseline and epoch, after which it is float.", low=1
+        50_000, "Search nodes for each baseline and epoch, after which it is float.", low=1
     )
     elevation_mask: float = setting(
         math.radians(7), "Lower satellites are not used.", "rad", low=0, high=1.2

@@ -116,7 +116,7 @@ def _first_guess(baselines: Floats, body: Floats) -> Quaternion:
 def _linearise(
     baselines: Floats, weight: Floats, fitted: Floats, normal: Floats
 ) -> tuple[float, Triple]:
-    """The misfit, and the normal equations of a small turn: `normal` is filled, the right returned."""
+    """The misfit, and the right-hand side for a small turn; its `normal` matrix is filled in."""
     size = len(baselines)
     design = np.zeros((size + 1, 3))  # its last row gathers the right-hand side
     for i in range(size):

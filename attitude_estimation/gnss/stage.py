@@ -22,7 +22,7 @@ from attitude_estimation.gnss.rehearsal import rehearsal_epochs
 from attitude_estimation.gnss.settings import BaselineSettings
 
 _MAX_ROWS = 1280  # every band of every satellite
-_LONG_UNFIXED = 30.0  # s
+_LONG_UNFIXED, _MANY_UNFIXED = 30.0, 10  # s, and epochs
 
 
 class GnssBaseline(Stage):
@@ -51,7 +51,7 @@ class GnssBaseline(Stage):
         self._frame_check = FrameCheck(settings, self.health)
         self._prediction = None if body is None else Prediction(body)
         self._latest: dict[int, Baseline] = {}
-        self._last_fixed: dict[int, float] = {}  # s, or the first epoch
+        self._unfixed: dict[int, tuple[float, int]] = {}  # since when, and for how many epochs
         self.health.problems.clear()
 
     def warm_up(self) -> None:
@@ -123,9 +123,12 @@ class GnssBaseline(Stage):
         name = self.settings.antennas[index + 1]
         self.health.count(f"{name}: {baseline.status} epochs")
         if baseline.status == FIXED:
-            self._last_fixed[index] = time
+            self._unfixed.pop(index, None)
             self.health.clear(f"{name} unfixed")
-        elif abs(time - self._last_fixed.setdefault(index, time)) > _LONG_UNFIXED:
+            return
+        since, epochs = self._unfixed.get(index, (time, 0))
+        self._unfixed[index] = since, epochs + 1
+        if abs(time - since) > _LONG_UNFIXED and epochs >= _MANY_UNFIXED:
             if self._compass.singles[index].trust.chance() < 0.5:
                 cause = (
                     "its phases fit no integers. Check the length and the antennas' order, and "

@@ -15,7 +15,7 @@ from attitude_estimation.cli.gnss_session import NODE, Session, session_options
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.gnss.stage import GnssBaseline
 from attitude_estimation.gnss.survey import in_body, survey
-from attitude_estimation.wiring.parameter_file import EVERY_NODE, write_parameters
+from attitude_estimation.wiring.parameter_file import write_parameters
 
 
 @click.command()
@@ -50,6 +50,6 @@ def command(heading: float | None, output: Path, **logs: Any) -> None:
         ]
         account = "\n".join([*findings, axes])
         shared = {"antennas": rough.antennas, "antenna_positions": positions.round(4).ravel() + 0.0}
-        sections: dict[str, Any] = {EVERY_NODE: shared, NODE: {"lengths": lengths.round(4)}}
+        sections: dict[str, Any] = {"/**": shared, NODE: {"lengths": lengths.round(4)}}
         write_parameters(scratch, sections, f"attitude calibrate antennas\n{account}")
     click.echo(f"{account}\nWrote {output}. Load it with: --config {output}")

@@ -1,0 +1,71 @@
+"""Shares the probability among an epoch's candidates, given the history and perhaps a hint."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from attitude_estimation.core.samples import Floats
+from attitude_estimation.gnss.candidates import Candidates
+from attitude_estimation.gnss.history import History
+from attitude_estimation.gnss.prediction import Hint
+
+_SAME_PLACE = 0.03  # m; vectors that differ only in a weak signal give the same baseline
+_LEAST_LIKELIHOOD = 1e-300
+_LARGEST_EXPONENT = 99.0
+
+
+class Choice(NamedTuple):
+    """The best candidate."""
+
+    best: int
+    share: float  # of the likelihood, for all vectors that give its baselines
+    support: float = 0.0  # the logarithm of the factor by which a hint raised the likelihood
+    aided: bool = False
+
+
+class Weights:
+    """The likelihoods of the candidates, of which there must be one, and of all other vectors."""
+
+    def __init__(self, candidates: Candidates, history: History, news: float) -> None:
+        least = min(candidates.costs.tolist())
+        self.costs = history.costs(candidates.integers, candidates.costs - least, news)
+        lowest = min(self.costs.tolist())
+        handicap = max(history.unlisted_cost - candidates.gap, 0.0)
+        exponent = log(candidates.unlisted) + (least + lowest - handicap) / 2
+        self._unlisted = math.exp(min(exponent, _LARGEST_EXPONENT))
+        self._listed = np.exp((lowest - self.costs) / 2)
+        self._candidates = candidates
+        self.choice = self._best(self._listed, self._unlisted)
+
+    def with_hint(self, hint: Hint, chance: float, is_complete: bool) -> tuple[Choice, float]:
+        """The choice if the hint is right with this chance, and the log of the evidence for it.
+
+        `is_complete` says that every vector near the hint is listed.
+        """
+        candidates, listed, unlisted = self._candidates, self._listed, self._unlisted
+        hinted = listed * hint.factors(candidates.baselines, candidates.fixed_covariance)
+        missed = 0.0 if is_complete else unlisted
+        agreement = (hinted.sum() + missed) / (listed.sum() + unlisted)
+        mixed = chance * hinted + (1 - chance) * listed
+        best, share, *_ = self._best(mixed, chance * missed + (1 - chance) * unlisted)
+        return Choice(best, share, log(chance * agreement + 1 - chance), True), log(agreement)
+
+    def _best(self, listed: Floats, unlisted: float) -> Choice:
+        if len(listed) == 1:
+            return Choice(0, listed.item() / (listed.item() + unlisted))
+        best, baselines = int(listed.argmax()), self._candidates.baselines
+        is_same = np.abs(baselines - baselines[best]).max(axis=1) < _SAME_PLACE
+        return Choice(best, float(listed.dot(is_same)) / (sum(listed.tolist()) + unlisted))
+
+
+def evidence(candidates: Candidates) -> float:
+    """The log of how many times likelier this epoch's phases are with integers than without."""
+    exponents = (min(-cost / 2, _LARGEST_EXPONENT) for cost in candidates.costs.tolist())
+    return log(sum(map(math.exp, exponents)) + candidates.unlisted)
+
+
+def log(likelihood: float) -> float:
+    return math.log(max(likelihood, _LEAST_LIKELIHOOD))
