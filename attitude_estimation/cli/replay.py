@@ -56,7 +56,6 @@ def fit(stages: dict[str, Stage], log: Log) -> tuple[Pipeline, dict[str, type[Sa
 def _is_superseded(stage: Stage, log: Log) -> bool:
     needed = {topic: kind for topic, kind in stage.inputs.items() if topic not in stage.optional}
     needed.pop(topics.MAG_RAW, None)  # the preprocessor works without
-    needed.pop(topics.POSE, None)  # comes from the estimator
     return len(log.find(needed)) < len(needed) and bool(log.find(stage.outputs))
 
 

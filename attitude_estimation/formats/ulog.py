@@ -6,7 +6,6 @@ import contextlib
 import heapq
 import io
 import math
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -49,6 +48,19 @@ _GAUSS = 1e-4  # T
 _MICROSECOND = 1000
 _NO_READING = 0x7FFFFFFF  # as a relative timestamp
 _FIX_3D = 3
+_MOST_RETREATS = 20  # from the end of the file; a search for the next whole message makes one
+
+
+class _Watched(io.BufferedReader):
+    """Stops pyulog, which can step back over damaged definitions near a file's end for ever."""
+
+    _retreats = 0
+
+    def seek(self, target: int, whence: int = 0) -> int:
+        self._retreats += target < 0 and not self.peek(1)
+        if self._retreats > _MOST_RETREATS:
+            raise RuntimeError("no way past the damage")
+        return super().seek(target, whence)
 
 
 class ULog(Log):
@@ -61,9 +73,10 @@ class ULog(Log):
         pyulog = require("pyulog", "Reading a ULog")
         names = [name for sources, _ in _SOURCES.values() for name in sources]
         try:
-            with contextlib.redirect_stdout(io.StringIO()):  # where pyulog complains
-                log = pyulog.ULog(str(path), names)
-        except (ValueError, TypeError, LookupError, NotImplementedError, struct.error) as error:
+            complaints = io.StringIO()  # pyulog prints them
+            with _Watched(io.FileIO(path)) as file, contextlib.redirect_stdout(complaints):
+                log = pyulog.ULog(file, names)
+        except Exception as error:  # what pyulog raises for bad bytes differs between its versions
             raise InputError(f"{path}: the ULog is damaged beyond reading ({error!r})") from error
         first_last = sorted(log.data_list, key=lambda data: -data.multi_id)
         self._data: dict[str, Columns] = {data.name: data.data for data in first_last}
@@ -92,6 +105,13 @@ class ULog(Log):
         return next((name for name in names if field in self._data.get(name, ())), None)
 
     def _samples(self, wanted: Wanted) -> Iterator[Stamped]:
+        try:
+            yield from self._in_order(wanted)
+        except KeyError as error:
+            message = f"{self.path}: the field {error} is missing; the ULog is damaged, or too new"
+            raise InputError(message) from error
+
+    def _in_order(self, wanted: Wanted) -> Iterator[Stamped]:
         data = {topic: self._data[str(self._source(topic))] for topic in wanted}
         fast = [topic for topic in _BLOCKS if topic in data]
         done = dict.fromkeys(fast, 0)

@@ -134,7 +134,6 @@ def test_names_from_a_log_stay_plain_text(attitude, tmp_path):
         ("-o o.xlsx", "cannot write .xlsx"),
         ("-o o.csv --smooth", "fusion only"),
         ("-o o.csv --method lsad", "antennas"),
-        ("-o o.csv --method redcov", "transmitter"),
         ("-o o.csv --unit gyro=furlongs", "give one of rad/s, deg/s"),
         ("-o o.csv --unit giro=deg/s", "Did you mean gyro"),
         ("-o o.csv --column gyro=1,2", "a column for each of gx,gy,gz"),
@@ -148,6 +147,11 @@ def test_bad_request_leaves_nothing_behind(attitude, log, monkeypatch, arguments
     run = attitude("estimate", log, *QUICK, *arguments.split())
     assert run.status == 2 and cause in run.err
     assert list(log.parent.iterdir()) == [log] and log.read_bytes() == before
+
+
+def test_a_radio_method_says_that_it_has_no_radio(attitude, log, tmp_path):
+    run = attitude("estimate", log, "-o", tmp_path / "o.csv", "--method", "redcov")
+    assert "needs a radio's direction" in run.err
 
 
 def test_smoothing_gives_the_same_rows_across_a_restart(attitude, log, tmp_path):

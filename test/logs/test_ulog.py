@@ -59,6 +59,23 @@ def test_frames_clipping_and_gnss(tmp_path, fields, place):
     assert heading.yaw == pytest.approx(math.pi / 2)
 
 
+def test_log_cut_short(tmp_path):
+    path = write_ulog(tmp_path / "log", {"sensor_combined": (IMU, [(k, *[1] * 7) for k in (1, 2)])})
+    path.write_bytes(path.read_bytes()[:-5])
+    assert read(path).stamp_ns.tolist() == [1000]
+    path.write_bytes(path.read_bytes()[:10])
+    with pytest.raises(InputError, match="damaged beyond reading"):
+        read(path)
+
+
+def test_damaged_definitions_do_not_hang(tmp_path):
+    flags = struct.pack("<Hc", 40, b"B") + bytes(40)
+    junk = struct.pack("<Hc", 44, b"\0")  # its length takes pyulog back to the flags
+    (tmp_path / "log").write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8) + flags + junk)
+    with pytest.raises(InputError, match="no way past the damage"):
+        read(tmp_path / "log")
+
+
 def test_log_without_an_imu_says_what_to_log(tmp_path):
     with pytest.raises(InputError, match="no sensor_combined was logged"):
         read(write_ulog(tmp_path / "log", {"cpuload": ("float load", [(1, 0.5)])}))
