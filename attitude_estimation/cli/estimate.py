@@ -23,7 +23,7 @@ from attitude_estimation.core.stage import Stage
 from attitude_estimation.estimators.methods import METHODS
 from attitude_estimation.estimators.stage import AttitudeEstimator
 from attitude_estimation.formats.csv.writer import AttitudeCsv
-from attitude_estimation.formats.logs import LogOptions, open_log
+from attitude_estimation.formats.logs import Log, LogOptions, open_log
 from attitude_estimation.geometry.rotations import conjugate
 from attitude_estimation.wiring import catalog
 from attitude_estimation.wiring.configuration import Configuration
@@ -57,36 +57,42 @@ def command(
 ) -> None:
     """Attitude from a CSV, a ROS 1 or ROS 2 bag, or a PX4 ULog."""
     _check_outputs(output, page)
-    configuration = Configuration(
-        configs, {catalog.ESTIMATOR: {"method": method} if method else {}}
-    )
+    overrides = {catalog.ESTIMATOR: {"method": method} if method else {}}
+    configuration = Configuration(configs, overrides)
     stages = _stages(configuration, smooth)
-    estimator: Any = stages[catalog.ESTIMATOR]
-    name = estimator.settings.method + (", smoothed" if smooth else "")
     with ExitStack() as stack:
         options = replay.with_configured_units(options, configuration)
         log = stack.enter_context(open_log(log_path, options))
         scratch = stack.enter_context(safe_output(output, (log.path, *configs)))
         page_scratch = page and stack.enter_context(safe_output(page, (log.path, *configs)))
-        pipeline, wanted = replay.fit(stages, log)
-        meter = ErrorMeter()
-        report = Report(log.path.resolve().name, pipeline, {name: meter}, log) if page else None
-        write = stack.enter_context(_writer(scratch, estimator.settings))
-        samples = log.read(wanted, stack.enter_context(progress(f"Estimating with {name}")))
-        attitudes = _estimates(samples, report or pipeline, meter)
+        name, facts = _run(log, stages, smooth, scratch, page_scratch)
+    rows = stages[catalog.ESTIMATOR].health.counts["estimates"]
+    click.echo(f"Wrote {rows} rows to {output} ({name}).")
+    for label, text in facts + ([("report", str(page))] if page else []):
+        click.echo(f"  {label:<10} {text}")
+
+
+def _run(
+    log: Log, stages: dict[str, Stage], smooth: bool, output: Path, page: Path | None
+) -> tuple[str, list[tuple[str, str]]]:
+    """Write the outputs, and return the name of the method and the facts about the run."""
+    estimator: Any = stages[catalog.ESTIMATOR]
+    name = estimator.settings.method + (", smoothed" if smooth else "")
+    pipeline, wanted = replay.fit(stages, log)
+    meter = ErrorMeter()
+    report = Report(log.path.resolve().name, pipeline, {name: meter}, log) if page else None
+    with _writer(output, estimator.settings) as write, progress(f"Running {name}") as show:
+        attitudes = _estimates(log.read(wanted, show), report or pipeline, meter)
         for attitude in _smoothed(list(attitudes), estimator) if smooth else attitudes:
             write(attitude)
             meter.add(attitude)
             if report:
                 report.add(attitude)
-        if not estimator.health.counts["estimates"]:
-            raise InputError(_why_nothing(log_path, name, pipeline.stages.values()))
-        facts = summarise(pipeline, meter, log)
-        if report and page_scratch:
-            report.write(page_scratch)
-    click.echo(f"Wrote {estimator.health.counts['estimates']} rows to {output} ({name}).")
-    for label, text in facts + ([("report", str(page))] if page else []):
-        click.echo(f"  {label:<10} {text}")
+    if not estimator.health.counts["estimates"]:
+        raise InputError(_why_nothing(log.path, name, pipeline.stages.values()))
+    if report and page:
+        report.write(page)
+    return name, summarise(pipeline, meter, log)
 
 
 def _check_outputs(output: Path, page: Path | None) -> None:

@@ -15,7 +15,7 @@ from attitude_estimation.core.settings import suggest
 from attitude_estimation.formats import units
 from attitude_estimation.formats.bag.choice import SHORT_NAMES
 from attitude_estimation.formats.csv.names import GROUPS, ROLES
-from attitude_estimation.formats.log_base import LogOptions
+from attitude_estimation.formats.log_base import NONE, LogOptions
 
 _OPTIONS = (
     click.option(
@@ -88,7 +88,7 @@ def _columns(texts: Sequence[str]) -> dict[str, str]:
     columns: dict[str, str] = {}
     for key, value in _pairs("--column", texts, dict.fromkeys([*GROUPS, *ROLES])):
         roles = GROUPS.get(key, (key,))
-        names = [value] * len(roles) if len(roles) == 1 or value == "none" else value.split(",")
+        names = [value] * len(roles) if len(roles) == 1 or value == NONE else value.split(",")
         if len(names) != len(roles):
             raise InputError(f"--column {key}={value}: give a column for each of {','.join(roles)}")
         columns.update(zip(roles, map(str.strip, names), strict=True))

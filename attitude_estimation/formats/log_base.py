@@ -18,6 +18,7 @@ from attitude_estimation.formats.rate_check import RateCheck
 
 BLOCK_ROWS = 4096  # enough to make the cost of a call vanish, and few enough to stay in cache
 BLOCK_SECONDS = 8  # less than the lead at which the estimator takes a sensor for mistimed
+NONE = "none"  # in place of a topic or a column: leave it out
 Wanted = Mapping[str, type[Sample]]
 AnyLog = TypeVar("AnyLog", bound="Log")
 
@@ -26,7 +27,7 @@ AnyLog = TypeVar("AnyLog", bound="Log")
 class LogOptions:
     """What the user says about a log that the log does not say itself."""
 
-    topics: Mapping[str, str] = field(default_factory=dict)  # the bag's name by ours, or "none"
+    topics: Mapping[str, str] = field(default_factory=dict)  # the bag's name by ours, or NONE
     columns: Mapping[str, str] = field(default_factory=dict)  # a name or number by t, gx, ...
     units: Mapping[str, str] = field(default_factory=dict)  # by t, gyro, accel or mag
     rate: float | None = None  # Hz of a CSV's rows, in place of its time column

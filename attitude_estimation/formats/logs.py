@@ -12,9 +12,13 @@ from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import Field, Imu
 from attitude_estimation.formats.bag import files
-from attitude_estimation.formats.log_base import Log, LogOptions
+from attitude_estimation.formats.bag.reader import BagLog
+from attitude_estimation.formats.csv.reader import CsvLog
+from attitude_estimation.formats.log_base import NONE, Log, LogOptions
+from attitude_estimation.formats.ulog import ULog
 
 __all__ = ["Log", "LogOptions", "open_log", "read_whole"]
+_ULOG_MAGIC = b"ULog\x01\x12\x35"
 
 
 def open_log(path: Path | str, options: LogOptions | None = None) -> Log:
@@ -23,17 +27,13 @@ def open_log(path: Path | str, options: LogOptions | None = None) -> Log:
     path = path.parent if path.name == files.METADATA else path
     if not path.is_file() and not path.is_dir():
         raise InputError(f"{path}: no such file or folder; a log cannot be read from a pipe")
-    if files.is_bag(path):
-        from attitude_estimation.formats.bag.reader import BagLog
-
-        return BagLog(path, options)
-    if files.first_bytes(path).startswith(b"ULog\x01\x12\x35"):
-        from attitude_estimation.formats.ulog import ULog
-
-        return ULog(path, options)
-    from attitude_estimation.formats.csv.reader import CsvLog
-
-    return CsvLog(path, options)
+    is_bag = files.is_bag(path)
+    is_csv = not is_bag and not files.first_bytes(path).startswith(_ULOG_MAGIC)
+    if not is_bag and set(options.topics.values()) - {NONE}:
+        raise InputError(f"{path}: --topic names a bag's topics, and this is not a bag")
+    if not is_csv and (options.columns or options.rate or options.decimal or "t" in options.units):
+        raise InputError(f"{path}: --column, --rate, --decimal and --unit t are for a CSV only")
+    return (BagLog if is_bag else CsvLog if is_csv else ULog)(path, options)
 
 
 def read_whole(path: Path | str, topic: str, options: LogOptions | None = None) -> Any:
@@ -41,7 +41,7 @@ def read_whole(path: Path | str, topic: str, options: LogOptions | None = None) 
 
     A log with only one of the gyro and the accelerometer gives NaN for the other.
     """
-    wanted = {topic: Imu if topic == topics.IMU_RAW else Field}
+    wanted: dict[str, Any] = {topic: Imu if topic == topics.IMU_RAW else Field}
     with open_log(path, replace(options or LogOptions(), partial_imu=True)) as log:
         if not log.find(wanted):
             raise log.lacks(topic)

@@ -28,7 +28,14 @@ from attitude_estimation.core.samples import (
     Stamps,
     Velocity,
 )
-from attitude_estimation.formats.log_base import BLOCK_SECONDS, Log, LogOptions, Wanted, reference
+from attitude_estimation.formats.log_base import (
+    BLOCK_SECONDS,
+    NONE,
+    Log,
+    LogOptions,
+    Wanted,
+    reference,
+)
 from attitude_estimation.geometry.frames import swap_attitude, swap_frd_flu, swap_ned_enu
 from attitude_estimation.geometry.rotations import wrap
 
@@ -100,7 +107,7 @@ class ULog(Log):
 
     def _source(self, topic: str) -> str | None:
         names, field = _SOURCES.get(topic, ((), ""))
-        if self.options.topics.get(topic) == "none":
+        if self.options.topics.get(topic) == NONE:
             return None
         return next((name for name in names if field in self._data.get(name, ())), None)
 
@@ -188,7 +195,7 @@ def _fix(row: Columns, stamp_ns: int) -> Fix:
         height = row["altitude_ellipsoid_m"]
     else:
         latitude, longitude = row["lat"] * 1e-7, row["lon"] * 1e-7
-        height = row.get("alt_ellipsoid", row["alt"]) * 1e-3
+        height = row["alt_ellipsoid" if "alt_ellipsoid" in row else "alt"] * 1e-3
     covariance = np.diag([row["eph"], row["eph"], row["epv"]]) ** 2
     place = math.radians(latitude), math.radians(longitude), height
     valid = row["fix_type"] >= _FIX_3D and all(map(math.isfinite, place))

@@ -137,7 +137,8 @@ def test_names_from_a_log_stay_plain_text(attitude, tmp_path):
         ("-o o.csv --unit gyro=furlongs", "give one of rad/s, deg/s"),
         ("-o o.csv --unit giro=deg/s", "Did you mean gyro"),
         ("-o o.csv --column gyro=1,2", "a column for each of gx,gy,gz"),
-        ("-o o.csv --topic imo=/imu", "Did you mean imu"),
+        ("-o o.csv --topic imu=/imu", "this is not a bag"),
+        ("-o o.csv --topic mog=none", "Did you mean mag"),
         ("-o o.csv --report r.html --column accel=2,3,4", "no column for gx"),
     ],
 )

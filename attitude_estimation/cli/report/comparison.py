@@ -8,7 +8,6 @@ from typing import Any, cast
 from attitude_estimation.cli.report.errors import ErrorMeter
 from attitude_estimation.cli.report.record import Report
 from attitude_estimation.core import topics
-from attitude_estimation.core.health import log
 from attitude_estimation.core.samples import Attitude, Stamped
 from attitude_estimation.wiring import catalog
 from attitude_estimation.wiring.configuration import Configuration
@@ -43,16 +42,9 @@ def compare(
             elif topic == topics.TRUTH:
                 for meter in meters.values():
                     meter.add_reference(sample)
-        was_disabled, log.disabled = log.disabled, True  # the rivals would only say it all again
-        try:
             for method, stage in rivals.items():
-                for topic, sample in stamped:
-                    for _, attitude in (
-                        stage.process(topic, sample) if topic in stage.inputs else ()
-                    ):
-                        meters[method].add(cast(Attitude, attitude))
-        finally:
-            log.disabled = was_disabled
+                for _, attitude in stage.process(topic, sample) if topic in stage.inputs else ():
+                    meters[method].add(cast(Attitude, attitude))
 
     for topic, sample in samples:
         hand_on([(topic, sample), *report.process(topic, sample)])

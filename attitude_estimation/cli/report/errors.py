@@ -88,7 +88,8 @@ class ErrorMeter:
     def _score(self, estimate: Attitude) -> None:
         truth = self._reference_at(estimate.stamp_ns)
         angles = np.degrees(error_angles(estimate.q_world_body, truth))
-        columns = np.hstack([angles, np.degrees(to_euler(truth))])
+        with np.errstate(invalid="ignore"):  # NaN where there is no reference
+            columns = np.hstack([angles, np.degrees(to_euler(truth))])
         self.trace.add(self.elapsed.advance(estimate.stamp_ns), columns)
         known = np.isfinite(angles[:, TOTAL])
         variance = np.diagonal(estimate.covariance, axis1=1, axis2=2)[known]

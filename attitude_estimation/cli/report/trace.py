@@ -52,4 +52,5 @@ class Trace:
     def column(self, index: int) -> tuple[Floats, Floats, Floats]:
         """The time, least and greatest value of each bin that has any."""
         filled = np.flatnonzero(np.isfinite(self.low[:, index] + self.high[:, index]))
-        return (filled + 0.5) * self.width, self.low[filled, index], self.high[filled, index]
+        seconds = (filled.astype(np.float64) + 0.5) * self.width
+        return seconds, self.low[filled, index], self.high[filled, index]

@@ -114,8 +114,8 @@ def to_sample(
 def attitude_rows(first: bytes, type_name: str, attitude: Attitude) -> list[bytes]:
     """A pose or TF message for each row, made by varying that of the first row."""
     count = len(attitude.stamp_ns)
-    is_placed = attitude.position is not None and type_name != messages.TF
-    values = [attitude.position if is_placed else np.zeros((count, 3))]
+    position = None if type_name == messages.TF else attitude.position
+    values = [np.zeros((count, 3)) if position is None else position]
     values.append(attitude.q_world_body[:, [1, 2, 3, 0]])
     if type_name == messages.POSE_WITH_COVARIANCE:
         values.append(np.pad(attitude.covariance, [(0, 0), (3, 0), (3, 0)]).reshape(count, 36))

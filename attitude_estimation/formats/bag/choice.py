@@ -13,10 +13,9 @@ from attitude_estimation.core.samples import Attitude, Mountings, Sample, Veloci
 from attitude_estimation.core.settings import suggest
 from attitude_estimation.formats import messages
 from attitude_estimation.formats.bag.blocks import ORIENTATION_AT
-from attitude_estimation.formats.log_base import LogOptions, listing, plain
+from attitude_estimation.formats.log_base import NONE, LogOptions, listing, plain
 
 SHORT_NAMES = {"imu": topics.IMU_RAW, "mag": topics.MAG_RAW, "reference": topics.TRUTH}
-NO_TOPIC = "none"
 TRUTH_WORDS = re.compile("truth|mocap|vicon|optitrack|qualisys|(^|[/_])gt([/_]|$)", re.I)
 
 _OTHER_TYPES: dict[type[Sample], tuple[str, ...]] = {
@@ -58,7 +57,7 @@ class TopicChooser:
     def _given(self, topic: str, typed: list[str]) -> str | None:
         given = self._options.topics[topic]
         named = [name for name in self._types if name.strip("/") == given.strip("/")]
-        if given == NO_TOPIC or (named and named[0] in typed):
+        if given == NONE or (named and named[0] in typed):
             return named[0] if named else None
         fault = f"is a {plain(self._types[named[0]])}" if named else "has no messages in this bag"
         choices = f"Those of the right type: {listing(typed)}." if typed else "None has its type."

@@ -132,7 +132,7 @@ def decompress(method: str, data: bytes) -> bytes:
         unpacker, fault = bz2.BZ2Decompressor(), OSError
     else:
         raise DamagedError(f"unknown compression {method!r}")
-    pieces = []
+    pieces: list[bytes] = []
     try:
         while len(pieces) < MAX_RECORD // _PIECE and not unpacker.eof:
             pieces.append(unpacker.decompress(b"" if pieces else data, _PIECE))

@@ -59,7 +59,7 @@ class BlockMaker:
             if group != "t"
         }
         stamp_ns = self._stamps(table, values)
-        whole = {group: np.isfinite(values[group]).all(axis=1) for group in values}
+        whole: dict[str, Any] = {group: np.isfinite(values[group]).all(axis=1) for group in values}
         good = (stamp_ns != NO_STAMP) & self._has_readings(values, whole)
         self._account(lines, table, good, stamp_ns)
         if "mag" in values:

@@ -10,9 +10,7 @@ from attitude_estimation.core.errors import InputError
 from attitude_estimation.formats import units
 from attitude_estimation.formats.csv.layout import Layout
 from attitude_estimation.formats.csv.names import GROUPS, read_heading, split_unit
-from attitude_estimation.formats.log_base import LogOptions, listing, plain
-
-NO_COLUMN = "none"
+from attitude_estimation.formats.log_base import NONE, LogOptions, listing, plain
 
 
 class Column(NamedTuple):
@@ -101,7 +99,7 @@ class Columns:
                 )
         if name.isdecimal() and 1 <= int(name) <= self._layout.width:
             return self._column(int(name) - 1)
-        if name == NO_COLUMN:
+        if name == NONE:
             return None
         among = f"one of {listing(headings)}, or " if headings else ""
         raise InputError(

@@ -16,7 +16,7 @@ from attitude_estimation.formats.csv.lines import TextFile
 from attitude_estimation.formats.csv.names import GROUPS
 from attitude_estimation.formats.csv.rows import Rows
 from attitude_estimation.formats.csv.sensors import stated_scales
-from attitude_estimation.formats.log_base import Log, LogOptions, Wanted, plain
+from attitude_estimation.formats.log_base import NONE, Log, LogOptions, Wanted, plain
 
 _GROUPS_OF = {
     topics.IMU_RAW: ("gyro", "accel"),
@@ -47,7 +47,9 @@ class CsvLog(Log):
         if is_bare and set(wanted) == {topics.MAG_RAW}:
             self._columns.assume(_BARE_FIELD.get(self._layout.width, {}))
         found = {}
-        for topic in (topic for topic in _GROUPS_OF if topic in wanted):
+        for topic in _GROUPS_OF:
+            if topic not in wanted or self.options.topics.get(topic) == NONE:
+                continue
             groups = [self._columns[group] for group in _GROUPS_OF[topic]]
             if all(groups) or (any(groups) and self.options.partial_imu):
                 found[topic] = "columns " + ", ".join(c.label for group in groups for c in group)

@@ -11,8 +11,8 @@ from attitude_estimation.core.samples import SECOND, Attitude
 from attitude_estimation.formats.batch import Batch
 from attitude_estimation.geometry.rotations import to_euler
 
-COLUMNS = ("t", "qw", "qx", "qy", "qz", "roll", "pitch", "yaw", "sigma_x", "sigma_y", "sigma_z")
-BIAS_COLUMNS = ("bias_x", "bias_y", "bias_z")
+COLUMNS = ["t", "qw", "qx", "qy", "qz", "roll", "pitch", "yaw", "sigma_x", "sigma_y", "sigma_z"]
+BIAS_COLUMNS = ["bias_x", "bias_y", "bias_z"]
 
 
 class AttitudeCsv:
