@@ -24,7 +24,7 @@ from attitude_estimation.formats import cdr, messages
 from attitude_estimation.nodes.loop import StockLoop, Urgency
 from attitude_estimation.nodes.outlet import QOS_OVERRIDES, message_class, queue_depth
 
-_PATIENCE = 3.0  # s of silence before it is reported
+_PATIENCE = 4.0  # s of silence before it is reported
 _FROZEN_RUN = 50  # equal stamps in a row that mean a stuck clock rather than a bunch
 _FROM_BYTES: dict[tuple[type[Sample], str], Callable[[bytes], Sample]] = {
     (Imu, messages.IMU): cdr.decode_imu,
@@ -71,8 +71,10 @@ class Inlet:
             self._checked, self._heard_at = self.received, now
             self._health.clear(key)
             return
-        if not expected and self._kind not in _OTHER_TYPES:
-            return
+        if not expected:
+            self._heard_at = now
+            if self._kind not in _OTHER_TYPES:
+                return
         publishers = self._node.get_publishers_info_by_topic(self._name)
         offered = {publisher.topic_type for publisher in publishers}
         usable = offered.intersection(_OTHER_TYPES.get(self._kind, ()))
@@ -80,7 +82,7 @@ class Inlet:
             self._loop.watch(self._subscription, None)
             self._node.destroy_subscription(self._subscription)
             self._subscribe(usable.pop())
-        elif expected and now - self._heard_at > _PATIENCE:
+        elif now - self._heard_at > _PATIENCE:
             self._health.warn(key, f"Nothing comes on {self._name}: {self._why(publishers)}")
 
     def _why(self, publishers: list[Any]) -> str:

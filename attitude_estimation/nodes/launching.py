@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
+from launch.launch_context import LaunchContext
+from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.wiring import catalog, plan
 from attitude_estimation.wiring.configuration import Configuration
-from launch import LaunchContext, LaunchDescription
 
 PACKAGE = "attitude_estimation"
 Arguments = Mapping[str, tuple[str | None, str]]  # by name: default (None if required) and help

@@ -83,8 +83,10 @@ class MadgwickNode(ImuToolsNode):
             return
         roll, pitch = level(enu.imu.accel[-1])
         field, yaw = self.estimator.field, self.estimator.settings.initial_yaw
-        angles = roll, pitch, yaw if field is None else compass_yaw(roll, pitch, field)
-        one_shot = replace(enu, q_world_body=rotations.from_euler([angles]))
+        angles = np.array(
+            [[roll, pitch, yaw if field is None else compass_yaw(roll, pitch, field)]]
+        )
+        one_shot = replace(enu, q_world_body=rotations.from_euler(angles))
         self._unfiltered.publish(self.in_world(one_shot))
 
     def _on_set(self, changes: list[Any]) -> SetParametersResult:

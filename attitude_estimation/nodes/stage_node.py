@@ -25,7 +25,7 @@ from attitude_estimation.wiring.plan import WAIT_FOR
 
 _REPORT_EVERY = 1.0  # s
 _DISCOVERY = 1.0  # s for subscribers to find a source before it starts, and to hear its end
-_MOST_WAIT = 180.0  # s for other nodes to start; the first start includes compiling
+_MOST_WAIT = 600.0  # s for other nodes to start; the first start includes compiling
 _FIRST_FIELD_WAIT = 0.02  # s
 
 
@@ -41,6 +41,8 @@ class StageNode(Node):
         self.inlets: dict[str, Inlet] = {}
         self._turn = threading.RLock()  # sources have threads of their own
         self._failure: BaseException | None = None
+        self._all_up = threading.Event()
+        self._created_at = time.monotonic()
 
     def make_stages(self) -> dict[str, Stage]:
         """Declare the parameters and build the stages."""
@@ -123,11 +125,17 @@ class StageNode(Node):
     def tick(self) -> None:
         """Housekeeping, many times a second."""
         self.loop.tick()
+        if not self._all_up.is_set():
+            missing = set(self.given.get(WAIT_FOR, ())) - self._diagnostics.others_up()
+            self.health.values["waiting for"] = ", ".join(sorted(missing))
+            if not missing or time.monotonic() - self._created_at > _MOST_WAIT:
+                del self.health.values["waiting for"]
+                self._all_up.set()
 
     def report(self) -> None:
         """Housekeeping, once a second."""
         for topic, inlet in self.inlets.items():
-            inlet.check(expected=topic in self.pipeline.required)
+            inlet.check(expected=self._all_up.is_set() and topic in self.pipeline.required)
         stages = self.pipeline.stages
         with self._turn:
             for stage in stages.values():
@@ -156,10 +164,9 @@ class StageNode(Node):
         self.loop.read_riders()
 
     def _pump(self, source: Source, stop: threading.Event) -> None:
-        awaited, deadline = set(self.given.get(WAIT_FOR, ())), time.monotonic() + _MOST_WAIT
         try:
-            while not awaited <= self._diagnostics.others_up() and time.monotonic() < deadline:
-                if stop.wait(0.1):
+            while not self._all_up.wait(TICK):
+                if stop.is_set():
                     return
             stop.wait(_DISCOVERY)
             for topic, sample in source.samples(stop):

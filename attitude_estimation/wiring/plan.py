@@ -12,7 +12,7 @@ from attitude_estimation.wiring.configuration import Configuration, is_ros_own
 
 PIPELINE = "pipeline"
 STAGES = "stages"  # the pipeline's parameter that lists them
-WAIT_FOR = "wait_for"  # a source's parameter: nodes that must be up before it starts
+WAIT_FOR = "wait_for"  # nodes that must be up before sources start, and so before silence is odd
 
 
 class Process(NamedTuple):
@@ -41,8 +41,9 @@ def processes(
         use_mag = configuration.settings(catalog.PREPROCESSOR).use_mag
         calibration = {**given[catalog.PREPROCESSOR], "use_mag": use_mag}
         given[catalog.ESTIMATOR].update(_nested(catalog.PREPROCESSOR, calibration))
-    for node in given.keys() & catalog.SOURCES:
-        given[node][WAIT_FOR] = [other for other in given if other not in catalog.SOURCES]
+    if given.keys() & catalog.SOURCES:
+        for values in given.values():
+            values[WAIT_FOR] = list(given)
     return [Process(node, values) for node, values in given.items()]
 
 
