@@ -181,7 +181,7 @@ def compare(case: Case) -> list[object]:
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(prog="./run bench gnss_formats", description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="three small files")
     cases = QUICK_CASES if parser.parse_args(arguments).quick else CASES
     if not (shutil.which("convbin") and shutil.which("rnx2rtkp")):

@@ -82,7 +82,7 @@ class Navigation:
     def __init__(self, expires: bool = True) -> None:
         """Only a simulated satellite stays on one orbit for ever."""
         self._max_age = _MAX_AGE if expires else np.full_like(_MAX_AGE, _KEY_SPAN // 4)
-        self.ionosphere = (0.0,) * 8  # GPS's alpha and beta; zeros leave the night-time delay
+        self.ionosphere: tuple[float, ...] = (0.0,) * 8  # alpha and beta; zeros mean night
         # By satellite, with the last second that was served without it.
         self._known: dict[int, dict[Ephemeris, int]] = defaultdict(dict)
         self._served = np.full(SATELLITES, -1)

@@ -15,6 +15,7 @@ from attitude_estimation.core.samples import SECOND
 from attitude_estimation.formats.gnss.context import Context
 from attitude_estimation.formats.gnss.stream import StreamDecoder
 from attitude_estimation.formats.gnss_logs import read_navigation
+from attitude_estimation.gnss import gps_time
 from attitude_estimation.gnss.ephemeris import Navigation
 from attitude_estimation.gnss.receiver import Epoch, Receiver
 from attitude_estimation.gnss.signals import SignalChoice
@@ -69,11 +70,23 @@ class Devices:
                     arrival = arrivals.get(timeout=POLL)
                 except queue.Empty:
                     continue
+                self._share_date()
                 yield from self._stamped(self._devices[arrival.antenna].take(arrival), arrival)
         finally:
             done.set()
             for thread in threads:
                 thread.join()
+
+    def _share_date(self) -> None:
+        """Date an RTCM stream that has no ephemerides: by another receiver, or by today's file."""
+        contexts = [device.context for device in self._devices]
+        for context in contexts:
+            if context.awaits_date and context.near_ns is None:
+                dates_ns = [other.near_ns for other in contexts if other.near_ns]
+                now_ns, span = gps_time.from_unix(time.time_ns()), context.navigation.span()
+                if span and abs(span[2] - now_ns / SECOND) < gps_time.DAY:
+                    dates_ns.append(now_ns)
+                context.near_ns = next(iter(dates_ns), None)
 
     def _stamped(self, epochs: list[Epoch], arrival: Arrival) -> Iterator[Epoch]:
         for epoch in epochs:
@@ -89,7 +102,7 @@ class _Device:
 
     def __init__(self, link: Link, context: Context, receiver: Receiver) -> None:
         self.link = link
-        self._context, self._receiver, self._health = context, receiver, context.health
+        self.context, self._receiver, self._health = context, receiver, context.health
         self._decoder = StreamDecoder(context)
         self._is_connected = False
         self._last_bytes = self._last_signals = self._last_epoch = 0.0
@@ -99,13 +112,11 @@ class _Device:
             self._note_connection(arrival.failure)
             return []
         self._last_bytes = time.monotonic()
-        if self._context.awaits_date and (span := self._context.navigation.span()):
-            self._context.near_ns = span[1] * SECOND
         try:
             signals = self._decoder.feed(arrival.data)
         except InputError as error:
-            self._health.event(f"{self._context.name}: unreadable", str(error))
-            self._decoder = StreamDecoder(self._context)
+            self._health.event(f"{self.context.name}: unreadable", str(error))
+            self._decoder = StreamDecoder(self.context)
             return []
         if not len(signals):
             return []
@@ -113,7 +124,7 @@ class _Device:
         epochs = self._receiver.process(signals)
         if epochs:
             self._last_epoch = self._last_bytes
-            self._health.clear(f"{self._context.name}: silent")
+            self._health.clear(f"{self.context.name}: silent")
         return epochs
 
     def check_silence(self) -> None:
@@ -127,15 +138,15 @@ class _Device:
             )
         elif self._last_bytes > since:
             reason = self._decoder.explain_silence()
-            if isinstance(self.link, SerialAddress) and not self._context.is_recognised:
+            if isinstance(self.link, SerialAddress) and not self.context.is_recognised:
                 reason += ". The baud rate may be wrong"
         else:
             reason = "it sends nothing. Enable raw output on this port of the receiver"
-        name = self._context.name
+        name = self.context.name
         self._health.warn(f"{name}: silent", f"{name} ({self.link}) gives no epochs: {reason}.")
 
     def _note_connection(self, failure: str) -> None:
-        name = self._context.name
+        name = self.context.name
         self._is_connected = not failure
         if failure:
             message = f"{name}: cannot read {self.link} ({failure}). {self.link.advice}. Retrying."
@@ -145,5 +156,5 @@ class _Device:
         self._health.clear(f"{name}: link")
         self._health.count(f"{name}: connections")
         self._last_epoch = time.monotonic()
-        if not self._context.is_recognised:
-            self._decoder = StreamDecoder(self._context)
+        if not self.context.is_recognised:
+            self._decoder = StreamDecoder(self.context)

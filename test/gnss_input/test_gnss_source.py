@@ -91,6 +91,20 @@ def test_a_server_that_hangs_up_in_a_message_costs_only_that_epoch(navigation):
     assert abs(running.on(A)[0].stamp_ns - sampled_ns) < 10
 
 
+def test_a_stale_navigation_file_does_not_date_an_rtcm_stream(tmp_path):
+    stale = made.TOE - 3 * gps_time.WEEK
+    ephemerides = [each._replace(toe=stale, toc=stale) for each in made.session()[0]]
+    (tmp_path / "nav").write_text(made.rinex_navigation(ephemerides))
+    epochs = [made.rtcm_epoch(rows) for rows in made.session()[1]]
+    with (
+        Server() as server,
+        Running(source(server.address, navigation=(str(tmp_path / "nav"),))) as running,
+    ):
+        server.write(b"".join(epochs[:8]))
+        wait_until(lambda: server.write(b"".join(made.rtcm_messages())) or running.on(A))
+    assert abs(running.on(A)[0].rows["time"][0] - made.TOE) <= made.EPOCHS
+
+
 def test_rinex_is_read_from_a_socket(navigation):
     with Server() as server, Running(source(server.address, navigation=navigation)) as running:
         server.write(made.rinex_3().encode())

@@ -7,13 +7,14 @@ import itertools
 import numpy as np
 import pytest
 
+from attitude_estimation.core.samples import SECOND
 from attitude_estimation.formats.gnss import rtcm_ephemerides
 from attitude_estimation.formats.gnss.bits import Bits
 from attitude_estimation.formats.gnss.context import Context
 from attitude_estimation.formats.gnss.stream import StreamDecoder
 from attitude_estimation.formats.gnss_logs import read_antennas, read_signals
 from attitude_estimation.gnss import gps_time
-from attitude_estimation.gnss.observations import SYSTEMS
+from attitude_estimation.gnss.observations import BEIDOU, SYSTEMS
 from attitude_estimation.gnss.signals import join
 
 KMS = "formats/KMS300DNK_R_20221591000_01H"
@@ -83,6 +84,12 @@ def test_rtcm_keeps_its_date_through_the_end_of_the_week(packed):
     assert gps_time.describe(rows["time"][0]) == "2018-07-14 23:50:09"
     assert np.diff(rows["time"]).tolist() == [1] * 1133
     assert np.nanmedian(rows["receiver_position"][-300:], axis=0) == pytest.approx(STROMLO, abs=8)
+
+
+def test_beidou_times_that_underflow_as_the_week_begins_stay_in_their_epochs(packed):
+    context = Context("log", systems=(BEIDOU,), near_ns=2010 * gps_time.WEEK * SECOND)
+    rows = join(list(read_signals(packed("formats/str1_msm.rtcm3"), StreamDecoder(context))))
+    assert np.diff(np.unique(rows["time_ns"])).tolist() == [SECOND] * 1125
 
 
 def test_pyrtcm_finds_the_same_numbers_in_each_kind_of_ephemeris(packed):

@@ -169,13 +169,13 @@ class ObservationBody:
         characters = _characters(records, _ID + _FIELD * (len(types) + 1))
         characters[:, -_FIELD:] = ord(" ")  # column -1, for whatever a signal lacks
         fields = characters[:, _ID:].reshape(len(records), -1, _FIELD)
-        values, is_sound = _numbers(fields)
+        values, is_well_formed = _numbers(fields)
         scales = self._header.scales[SYSTEMS[system]]
         values[:, :-1] /= [scales.get(name, scales.get("", 1)) for name in types]
         digits = np.where(characters[:, 1:_ID] == ord(" "), 0, characters[:, 1:_ID] - ord("0"))
         prns = digits @ np.array([10, 1])
         columns = np.array([signal.columns for signal in layout])
-        is_sound = is_sound[:, columns.ravel()].all(axis=1) & (digits <= 9).all(axis=1)
+        is_sound = np.all(np.hstack([is_well_formed[:, columns.ravel()], digits <= 9]), axis=1)
         self._damage_where(~is_sound, facts)
 
         is_usable = is_sound & (prns >= 1) & (prns <= MAX_PRN)

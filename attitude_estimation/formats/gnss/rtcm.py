@@ -23,6 +23,7 @@ _MSM_NUMBERS = range(1071, 1138)
 _FULL_LEVELS = (4, 5, 6, 7)  # the lower ones lack whole milliseconds of range
 _WEEK_NS = gps_time.WEEK * SECOND
 _MILLISECOND = SECOND // 1000
+_TIME_BITS = 30
 _WEEK_WRAP = 1024
 _KNOWN_WEEK = 2400  # January 2026, which is past whatever the host's clock says
 _LEAST_WITNESSES = 4  # ephemerides to date a stream by; fewer give no position either
@@ -99,7 +100,7 @@ class RtcmDecoder:
         if family == _MSM_GLONASS:
             self._context.skip_glonass()
         if system is not None and system in self._context.systems and level in _FULL_LEVELS:
-            time_ns = self._time(bits.take(24, 30), system)
+            time_ns = self._time(bits.take(24, _TIME_BITS), system)
             if time_ns is not None and self._context.wants_signals:
                 signals = read_msm(payload, system, level, time_ns, self._locks)
                 if time_ns != self._epoch_ns or len(self._epoch) >= _MAX_EPOCH_MESSAGES:
@@ -110,6 +111,8 @@ class RtcmDecoder:
         return complete if more_follow else complete + self.close_epoch()
 
     def _time(self, milliseconds: int, system: int) -> int | None:
+        if milliseconds * _MILLISECOND >= _WEEK_NS:  # BeiDou's, gone negative as a GPS week begins
+            milliseconds -= 1 << _TIME_BITS
         lag_ns = gps_time.BEIDOU_LAG * SECOND * (system == BEIDOU)
         time_of_week_ns = (milliseconds * _MILLISECOND + lag_ns) % _WEEK_NS
         self._context.awaits_date = self._context.near_ns is None
