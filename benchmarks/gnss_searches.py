@@ -95,9 +95,11 @@ def matches_brute_force(solution: FloatSolution, body: Floats) -> bool:
 def _shape_misfit(baselines: Floats, covariance: Floats, body: Floats) -> float:
     whitening = np.linalg.inv(np.linalg.cholesky(covariance))
     turned = body @ _STARTS.transpose(0, 2, 1)
-    start = turned[np.linalg.norm(turned.reshape(len(turned), -1) - baselines, axis=1).argmin()]
+    distances = np.linalg.norm(turned.reshape(len(turned), -1) - baselines, axis=1)
 
-    def residuals(turn: Floats) -> Floats:
+    def residuals(turn: Floats, start: Floats) -> Floats:
         return whitening @ (Rotation.from_rotvec(turn).apply(start).ravel() - baselines)
 
-    return 2 * least_squares(residuals, np.full(3, 0.01), method="lm").cost
+    starts = turned[np.argsort(distances)[:3]]
+    fits = (least_squares(residuals, np.full(3, 0.1), method="lm", args=(each,)) for each in starts)
+    return 2 * min(fit.cost for fit in fits)

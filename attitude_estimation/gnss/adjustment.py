@@ -19,6 +19,8 @@ from attitude_estimation.gnss.observations import Rows
 
 UNKNOWN_VARIANCE = 1e8  # m², along a direction that no satellite measures
 _OUTLIER = 4.0**2  # squared residual over its variance
+_EPOCH_PRIOR = 8.0  # residuals that the assumed noise counts for against an epoch's own
+_MOST_EXCUSED = 3.0  # by the other residuals, which may hold a second outlier
 _MAX_FRACTION = 0.25  # of a cycle; a phase further from an integer may belong to the next
 
 
@@ -29,7 +31,14 @@ class Adjustment(NamedTuple):
     covariance: Floats  # (3, 3)
     squares: float  # the weighted sum of squared residuals
     redundancy: int  # double differences beyond the three that a baseline needs
+    outliers: int
     weights: Floats  # (rows,) zero for those left out
+
+    def widened_covariance(self) -> Floats:
+        """For an epoch with large residuals. Outliers count too: the wrong ones may be blamed."""
+        squares = _EPOCH_PRIOR + self.squares + _OUTLIER * self.outliers
+        count = _EPOCH_PRIOR + max(self.redundancy, 0) + self.outliers
+        return self.covariance * (squares / count) if squares > count else self.covariance
 
 
 def from_codes(rows: Rows, variance: float) -> Adjustment:
@@ -69,9 +78,9 @@ def _without_integers(
     values, weights, clocks = np.zeros(count), np.zeros(count), np.zeros((count, 2))
     for i in range(count):
         row = rows[i]
-        if not math.isnan(row["phase"]) and row["slot"] != without:
+        values[i] = (row["phase"] - dot(row["slope"], near_enu)) / row["wavelength"] % 1.0
+        if not math.isnan(values[i]) and row["slot"] != without:
             weights[i] = 1 / (variance * row["spread"])
-            values[i] = (row["phase"] - dot(row["slope"], near_enu)) / row["wavelength"] % 1.0
             clocks[row["group"], 0] += weights[i] * math.sin(math.tau * values[i])
             clocks[row["group"], 1] += weights[i] * math.cos(math.tau * values[i])
     for i in range(count):
@@ -85,7 +94,7 @@ def _without_integers(
 
 
 @kernel
-def _adjust(rows: Rows, values: Floats, weights: Floats) -> tuple[Floats, Floats, float, int]:
+def _adjust(rows: Rows, values: Floats, weights: Floats) -> tuple[Floats, Floats, float, int, int]:
     """Solve, and zero the weight of the worst outlier, until there is none that can be told."""
     baseline = np.empty(3)
     while True:
@@ -107,8 +116,12 @@ def _adjust(rows: Rows, values: Floats, weights: Floats) -> tuple[Floats, Floats
             squares += square
             if checked > 1e-6 and square > worst_test * checked:
                 worst, worst_test = i, square / checked
-        if redundancy < 2 or worst_test < _OUTLIER * max((squares - worst_test) / redundancy, 1.0):
-            return baseline, covariance, squares, redundancy
+        others = min(max((squares - worst_test) / max(redundancy, 1), 1.0), _MOST_EXCUSED)
+        if redundancy < 2 or worst_test < _OUTLIER * others:
+            outliers = 0
+            for i in range(len(rows)):
+                outliers += weights[i] == 0 and not math.isnan(values[i])
+            return baseline, covariance, squares, redundancy, outliers
         weights[worst] = 0.0
 
 
@@ -123,7 +136,7 @@ def _centre(rows: Rows, values: Floats, weights: Floats) -> tuple[Floats, Floats
             redundancy += 1
         sums[group, 4] += weights[i]
         for j in range(4):
-            centred[i, j] = rows[i]["slope"][j] if j < 3 else values[i]
+            centred[i, j] = rows[i]["slope"][j] if j < 3 else values[i] if weights[i] > 0 else 0.0
             sums[group, j] += weights[i] * centred[i, j]
     for i in range(count):
         group = rows[i]["group"]

@@ -18,7 +18,7 @@ from attitude_estimation.gnss.search import FloatSolution, Found, search
 MARGIN = 16.0  # of F: a vector that is worse by this is 3000 times less likely
 _MOST_LISTED = 48
 _FITS = 4.0  # standard deviations of the chi-square test that a fix must pass
-_FITS_WELL = 3.0  # beyond this, a faulty signal is looked for
+_FITS_WELL = 2.0  # beyond this, a faulty signal is looked for
 _LOOSE = 0.3**2  # cycles², added to a signal that may be faulty
 _FEWEST_FOR_A_SUBSET = 5  # double differences of each baseline; any fewer fit whatever is dropped
 

@@ -13,7 +13,7 @@ from attitude_estimation.core.samples import Floats
 from attitude_estimation.gnss.adjustment import apply_length, from_codes, from_phases
 from attitude_estimation.gnss.ambiguities import double_differences
 from attitude_estimation.gnss.differences import SLOTS
-from attitude_estimation.gnss.noise import NoiseLevel, total_variance, widening
+from attitude_estimation.gnss.noise import NoiseLevel, total_variance
 from attitude_estimation.gnss.observations import MAX_BANDS, Rows
 from attitude_estimation.gnss.settings import BaselineSettings
 
@@ -83,7 +83,9 @@ class Channel:
             self._float = Baseline(NONE, np.full(3, np.nan), np.full((3, 3), np.nan), satellites)
             self.skip()
             return None
-        covariance = codes.covariance * widening(codes.squares, codes.redundancy)
+        if codes.outliers:  # most often reflections, whose phase is no better
+            rows["phase"][codes.weights == 0] = math.nan
+        covariance = codes.widened_covariance()
         self.code_noise.learn(codes.squares, codes.redundancy, news)
         self._float = Baseline(FLOAT, codes.baseline_enu, covariance * _REPEATED_ERRORS, satellites)
         doubles = double_differences(
@@ -107,8 +109,7 @@ class Channel:
             return self._float
         if not self._settings.single_epoch:
             self._suspect[rows["slot"]] = phases.weights == 0
-        enu = phases.baseline_enu
-        covariance = phases.covariance * widening(phases.squares, phases.redundancy)
+        enu, covariance = phases.baseline_enu, phases.widened_covariance()
         length = math.hypot(*enu.tolist())
         if verdict.is_constrained:
             apply_length(enu, covariance, self._length, self._settings.length_sigma**2)

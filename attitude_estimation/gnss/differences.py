@@ -38,7 +38,7 @@ DIFFERENCE = np.dtype(
         ("code", "f8"),  # m
         ("phase", "f8"),  # m; NaN if missing or perhaps half a cycle off
         ("wavelength", "f8"),  # m
-        ("spread", "f8"),  # the variance, as a multiple of one receiver's for a perfect signal
+        ("spread", "f8"),  # the variance, in the unit of a noise level; at least 4.4
         ("slot", "i8"),  # one number below SLOTS for the satellite and band
         ("group", "i8"),  # the index of the group's first row
         ("slipped", "?"),  # a receiver says so
@@ -47,6 +47,7 @@ DIFFERENCE = np.dtype(
 )
 
 _STRONG_CN0 = 45.0  # dB-Hz; a weaker signal is noisier, or reflected, however high it stands
+_CONSTANT, _OF_LOWNESS, _OF_WEAKNESS = 0.4, 0.6, 1.2  # the parts of a signal's variance
 _LOWEST_SINE = 0.05
 _MAX_CODE = 1e10  # m; beyond any receiver's clock offset
 _WAVELENGTHS = (0.1, 0.4)  # m; every band lies between
@@ -116,7 +117,7 @@ def _path(row: Any, receiver: Triple) -> tuple[float, Triple]:
 def _spread(sine: float, cn0: float) -> float:
     lowness = 1 / max(sine, _LOWEST_SINE) ** 2
     weakness = 10 ** ((_STRONG_CN0 - float(cn0)) / 10) if 0 < cn0 < _STRONG_CN0 else 1.0
-    return 1 + max(lowness, weakness)
+    return _CONSTANT + _OF_LOWNESS * lowness + _OF_WEAKNESS * weakness
 
 
 @kernel

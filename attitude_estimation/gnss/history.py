@@ -17,7 +17,7 @@ from attitude_estimation.gnss.matrices import block, condition
 from attitude_estimation.gnss.observations import Rows
 from attitude_estimation.gnss.search import FloatSolution
 
-_SLIP_COST = 2 * math.log(3000)  # the odds against one given slip with no flag
+_SLIP_COST = 2 * math.log(1000)  # the odds against one given slip with no flag
 _RESTART_COST = 32.0  # for many slips at once; also the most that history can hold against a vector
 _MOST_KEPT = 48
 _LEAST_TRACKED = 3  # double differences of each baseline; fewer do not tell vectors apart

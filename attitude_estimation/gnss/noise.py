@@ -14,11 +14,10 @@ SHARED_MASTER = 0.5  # the correlation of two baselines' errors
 _PRIOR = 8.0  # residuals that the configured level counts for
 _MEMORY = 200.0  # residuals; older ones fade
 _RANGE = (0.2**2, 4.0**2)  # of the variance, around the configured one
-_EPOCH_PRIOR = 8.0  # residuals that the level counts for against those of a single epoch
 
 
 class NoiseLevel:
-    """The variance of one receiver's measurement of a perfect signal."""
+    """The variance of a difference between two receivers, over its `spread`."""
 
     def __init__(self, sigma: float, adapts: bool) -> None:
         self.variance = self._configured = sigma**2
@@ -34,11 +33,6 @@ class NoiseLevel:
         self._count = fading * self._count + news * redundancy
         level = (_PRIOR + self._squares / self._configured) / (_PRIOR + self._count)
         self.variance = self._configured * min(max(level, _RANGE[0]), _RANGE[1])
-
-
-def widening(squares: float, redundancy: int) -> float:
-    """The factor on the variance of an epoch whose own residuals are large."""
-    return max((_EPOCH_PRIOR + squares) / (_EPOCH_PRIOR + max(redundancy, 0)), 1.0)
 
 
 def total_variance(covariance: Floats) -> float:

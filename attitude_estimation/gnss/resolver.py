@@ -84,7 +84,7 @@ class Resolver:
             others, looser = self._fall_back(step)
             gain -= max(looser, 0.0)
         verdicts = {} if choice is None else self._verdicts(candidates, choice, gain, present)
-        self.trust.learn(gain + (choice.support if choice else 0.0), step.news)
+        self.trust.learn(gain + (max(choice.support, 0.0) if choice else 0.0), step.news)
         for index, other in others.items():
             if index not in verdicts or (other.accepted and not verdicts[index].accepted):
                 verdicts[index] = other

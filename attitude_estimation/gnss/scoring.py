@@ -16,8 +16,8 @@ from attitude_estimation.gnss.matrices import block, invert
 from attitude_estimation.gnss.observations import Rows
 from attitude_estimation.gnss.shape import fit_shape
 
-# One phase in 300 is wild, and is then spread over a cycle: ten times the width of a sound one.
-_OUTLIER_COST = 2 * math.log(300 * 10)
+WILD_SHARE = 1 / 300  # of the phases
+_OUTLIER_COST = 2 * math.log(10 / WILD_SHARE)  # a wild phase is spread ten times as wide
 _SIGNALS_PER_OUTLIER = 6
 
 

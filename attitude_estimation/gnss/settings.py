@@ -48,10 +48,14 @@ class BaselineSettings(Settings):
         math.radians(7), "Lower satellites are not used.", "rad", low=0, high=1.2
     )
     code_sigma: float = setting(
-        0.25, "Code noise of one receiver on a perfect signal.", "m", low=0.01, high=10
+        0.25,
+        "Code noise of one receiver; a strong signal overhead has 1.5 times this.",
+        "m",
+        low=0.01,
+        high=10,
     )
     phase_sigma: float = setting(
-        0.002, "Phase noise of one receiver on a perfect signal.", "m", low=1e-4, high=0.02
+        0.002, "Phase noise of one receiver, likewise.", "m", low=1e-4, high=0.02
     )
     adapt_noise: bool = setting(True, "Start from those two, and learn both from the residuals.")
     pairing_tolerance: float = setting(

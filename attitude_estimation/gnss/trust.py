@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 
 _MOST_AT_ONCE = 5.0  # one wild epoch must not undo a long record
+_ALARMING = -1.5  # a sound assumption seldom gives less evidence, so the excess counts sooner
+_ALARM_PACE = 8.0
 _CERTAIN = 50.0
 
 
@@ -21,5 +23,6 @@ class Trust:
 
     def learn(self, evidence: float, news: float) -> None:
         """Add the share `news` of an epoch's evidence."""
-        step = news * min(max(evidence, -_MOST_AT_ONCE), _MOST_AT_ONCE)
+        evidence = min(max(evidence, -_MOST_AT_ONCE), _MOST_AT_ONCE)
+        step = news * evidence + min(news * _ALARM_PACE, 1 - news) * min(evidence - _ALARMING, 0.0)
         self.log_odds = min(max(self.log_odds + step, self._least), self._most)

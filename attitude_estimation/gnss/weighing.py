@@ -11,6 +11,7 @@ from attitude_estimation.core.samples import Floats
 from attitude_estimation.gnss.candidates import Candidates
 from attitude_estimation.gnss.history import History
 from attitude_estimation.gnss.prediction import Hint
+from attitude_estimation.gnss.scoring import WILD_SHARE
 
 _SAME_PLACE = 0.03  # m; vectors that differ only in a weak signal give the same baseline
 _LEAST_LIKELIHOOD = 1e-300
@@ -27,14 +28,18 @@ class Choice(NamedTuple):
 
 
 class Weights:
-    """The likelihoods of the candidates, of which there must be one, and of all other vectors."""
+    """The likelihoods of the candidates, of which there must be one, and of all other vectors.
+
+    Those are the ones that the search found too distant, and those that a wild phase hid from it.
+    """
 
     def __init__(self, candidates: Candidates, history: History, news: float) -> None:
         least = min(candidates.costs.tolist())
         self.costs = history.costs(candidates.integers, candidates.costs - least, news)
         lowest = min(self.costs.tolist())
-        handicap = max(history.unlisted_cost - candidates.gap, 0.0)
-        exponent = log(candidates.unlisted) + (least + lowest - handicap) / 2
+        distant = math.exp(min(candidates.gap - history.unlisted_cost, 0.0) / 2)
+        wild = WILD_SHARE * len(candidates.doubles) * math.exp(-history.unlisted_cost / 2)
+        exponent = log(distant * candidates.unlisted + wild) + (least + lowest) / 2
         self._unlisted = math.exp(min(exponent, _LARGEST_EXPONENT))
         self._listed = np.exp((lowest - self.costs) / 2)
         self._candidates = candidates
