@@ -19,7 +19,7 @@ from benchmarks.common import ROOT
 from benchmarks.speed import Row
 
 RATE = 200  # Hz, of the IMU, the magnetometer and the reference alike
-MINUTES = (3, 30)
+MINUTES = (2, 20)
 # A child's peak memory starts at its parent's, so a small process starts the one that is measured.
 _MEASURE = (
     "import resource, subprocess, sys;"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from attitude_estimation.cli.report.errors import ErrorMeter
 from attitude_estimation.core import topics
 from attitude_estimation.core.health import Health
@@ -9,17 +11,7 @@ from attitude_estimation.formats.logs import Log
 from attitude_estimation.wiring import catalog
 from attitude_estimation.wiring.pipeline import Pipeline
 
-_LOSSES = (
-    "dropped",
-    "skipped",
-    "invalid",
-    "repeated",
-    "late",
-    "clipped",
-    "gaps",
-    "reset",
-    "restart",
-)
+_LOSS = re.compile(r"\b(drop|skip|invalid|repeated|late\b|clipped|gaps|reset|restart)")
 _GIVE_NO_NORTH = (topics.IMU_RAW, topics.IMU_CALIBRATED, topics.TRUTH, topics.TF_STATIC, topics.FIX)
 
 
@@ -45,26 +37,26 @@ def summarise(pipeline: Pipeline, meter: ErrorMeter, log: Log | None) -> list[tu
             f"{topic} from {place}" for topic, place in log.sources.items() if topic != topics.TRUTH
         ]
         facts.append(("read", f"{log.kind}: {'; '.join(read)}"))
-    north = str(health[catalog.ESTIMATOR].values.get("north", "")).partition(";")[0]
-    facts.append(
-        (
-            "north",
-            north
-            if has_north(log)
-            else "none: without a magnetometer, yaw is relative to the start",
-        )
-    )
+    facts.append(("north", _north(health[catalog.ESTIMATOR], log)))
     counts = [
         f"{name}: {count}"
         for each in health.values()
         for name, count in each.counts.items()
-        if count and any(word in name for word in _LOSSES)
+        if count and _LOSS.search(name)
     ]
     if counts:
         facts.append(("counted", "; ".join(counts)))
     problems = [key for each in health.values() for key in each.history]
     facts.append(("warnings", "; ".join(dict.fromkeys(problems)) or "none"))
     return facts + _error(meter, log)
+
+
+def _north(estimator: Health, log: Log | None) -> str:
+    if not has_north(log):
+        return "none: without a magnetometer, yaw is relative to the start"
+    north = str(estimator.values.get("north", "")).partition(";")[0]
+    is_lost = estimator.values.get("yaw") == "relative"
+    return north + ("; but at the end the method did not know its heading" if is_lost else "")
 
 
 def _error(meter: ErrorMeter, log: Log | None) -> list[tuple[str, str]]:
