@@ -39,7 +39,7 @@ class DirectionFinder:
         self._locator = METHODS[method](geometry)
         self._axes, self._shape = self._principal(self._locator.shape)
         self._turn = geometry.axes[: geometry.rank] @ self._axes.T
-        self._unmeasured = np.where(np.arange(3) < geometry.rank, floor**2, UNMEASURED)
+        self._least_variances = np.where(np.arange(3) < geometry.rank, floor**2, UNMEASURED)
         self._unit = np.empty(3)
         self.order = 0  # how many signals the latest block held
 
@@ -81,10 +81,8 @@ class DirectionFinder:
         scale = signal.scale * self._locator.excess(signal.snr)
         variances = self._shape * (scale * geometry.size / explained)
         misfit = (total - explained) / scale, self._freedom(waves, 1)
-        components = candidates @ self._turn
-        return self._bearing(
-            self._axes, components, variances, misfit, signal.snr, explained / total
-        )
+        components, quality = candidates @ self._turn, explained / total
+        return self._bearing(self._axes, components, variances, misfit, signal.snr, quality)
 
     def _several(self, signal: Subspace, found: list[Floats]) -> list[Bearing]:
         geometry, waves, rank = self.geometry, signal.waves, self.geometry.rank
@@ -110,11 +108,11 @@ class DirectionFinder:
     ) -> Bearing:  # fmt: skip
         """Widen the variances if the misfit, a χ² with its degrees of freedom, is beyond chance."""
         chi_square, freedom = misfit
-        stated = variances + self._unmeasured
+        stated = variances + self._least_variances
         chi_square += nearest_unit(components[0], stated, self._unit)
         scatter, model_error = float(variances[self.geometry.rank - 1]), 0.0
         if (widening := _widening(chi_square, freedom)) > 1:
-            stated = np.minimum(widening * variances, UNMEASURED / 2) + self._unmeasured
+            stated = np.minimum(widening * variances, UNMEASURED / 2) + self._least_variances
             scatter, model_error = widening * scatter, math.sqrt((widening - 1) * scatter)
         return Bearing(axes, components, stated, scatter, snr, quality, model_error)
 
@@ -124,7 +122,7 @@ class DirectionFinder:
         explained = np.array([climb(geometry.phases, waves, each, 0) for each in candidates])
         left = power(waves) - explained
         scale = max(signal.scale, left.min() / self._freedom(waves, 1))
-        variances = self._shape * (scale * geometry.size / explained.max()) + self._unmeasured
+        variances = self._shape * (scale * geometry.size / explained.max()) + self._least_variances
         misses = [nearest_unit(each, variances, self._unit) for each in candidates @ self._turn]
         costs = left / scale + misses
         # Of aliases that fit equally, the one nearest to broadside comes first.

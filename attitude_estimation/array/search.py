@@ -94,19 +94,16 @@ class Music(Locator):
         if waves.shape[1] == 1:
             return [_lobes(geometry, waves)]
         basis = np.ascontiguousarray(np.linalg.qr(waves)[0])
-        found = np.empty((0, geometry.rank))
-        for _ in range(waves.shape[1]):
+        none = np.empty((0, geometry.rank))
+        found = self._descend(basis, _next_peak(geometry, basis, none))[0][None]
+        for _ in range(waves.shape[1] - 1):
             # A peak of its own, or one that the grid merges with a peak already found.
             starts = _next_peak(geometry, basis, found), _best_addition(geometry, basis, found)
-            peaks, is_settled = map(
-                np.array, zip(*(self._descend(basis, each) for each in starts), strict=True)
-            )
-            steering = geometry.steering(peaks)
-            is_new = (_novelty(geometry, found, steering) > _SPANNED) & (
-                is_settled | (not len(found))
-            )
-            if is_new.any():
-                heights = _row_powers(steering.conj() @ basis) * is_new
+            descents = (self._descend(basis, start) for start in starts)
+            peaks = np.vstack([none, *(peak for peak, is_settled in descents if is_settled)])
+            peaks = peaks[_novelty(geometry, found, geometry.steering(peaks)) > _SPANNED]
+            if len(peaks):
+                heights = _row_powers(geometry.steering(-peaks) @ basis)
                 found = np.vstack([found, peaks[np.argmax(heights)]])
         return _with_aliases(geometry, signal.waves, found)
 

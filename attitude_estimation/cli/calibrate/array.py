@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -64,16 +65,13 @@ def command(
     """
     if len(directions) not in (0, 1, len(inputs)):
         raise InputError(f"give --direction once, or once for each of the {len(inputs)} captures")
-    settings = replace(
-        Configuration(configs).settings(ARRAY_DOA), calibration=CalibrationSettings()
-    )
+    configured = Configuration(configs).settings(ARRAY_DOA)
+    settings = replace(configured, calibration=CalibrationSettings())
     captures = [Capture(path) for path in inputs]
     sightings = [
         _sight(capture, span, direction, settings)
-        for index, capture in enumerate(captures)
-        for span, direction in _stretches(
-            capture, directions[index % len(directions)] if directions else None
-        )
+        for capture, given in zip(captures, itertools.cycle(directions or [()]), strict=False)
+        for span, direction in _stretches(capture, given)
     ]
     fit = _fit(sightings, ", ".join(map(str, inputs)))
     account = "\n".join(_account(sightings, fit))
@@ -88,9 +86,9 @@ def command(
     click.echo(f"{account}\nWrote {output}. Load it with: --config {output}")
 
 
-def _stretches(capture: Capture, given: tuple[float, ...] | None) -> list[tuple[range, Floats]]:
+def _stretches(capture: Capture, given: tuple[float, ...]) -> list[tuple[range, Floats]]:
     """Each span of samples whose direction is known."""
-    if given is not None:
+    if given:
         return [(range(capture.length), np.array(given))]
     found = [
         (capture.span(annotation), direction)
