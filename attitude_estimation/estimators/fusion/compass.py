@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.core.compiled import kernel
 from attitude_estimation.estimators.fusion import lifecycle
+from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.estimators.fusion.kalman import (
     begin,
     forget,
@@ -16,13 +16,17 @@ from attitude_estimation.estimators.fusion.kalman import (
     update,
     weigh,
 )
+from attitude_estimation.estimators.fusion.misfit import EARTH_FIELD, explain_misfit
+from attitude_estimation.estimators.fusion.rest import SMOOTHING
 from attitude_estimation.estimators.fusion.state import (
     DISTURBANCE,
     FIELD,
     FIELD_DELAY,
     HARD_IRON,
     HORIZON,
+    RATE,
     TIME,
+    WINDOW,
     YAW,
     State,
 )
@@ -38,30 +42,36 @@ from attitude_estimation.estimators.fusion.triples import (
     get_quaternion,
     length,
     minus,
+    project,
     put,
     scaled,
 )
 from attitude_estimation.geometry.quaternion import Triple, cross, dot
 
-EARTH_FIELD = 45.0  # µT: the first reading is scaled to this, so the sensor's unit does not matter
 _UNKNOWN_FIELD = 15.0  # µT
+_FIELD_ASIDE = 0.16  # µT across the declination: half a degree, the error of the magnetic model
 _UNKNOWN_YAW = 1.0  # rad
-_LONGEST_SHARE = 0.5  # s: the most time that one window's samples may speak for
+_LONGEST_SHARE = 1.0  # s: the most time that one window's samples may speak for
 _GATE = 16.0
+_OUTLIER = 5.3  # µT: a residual that fails the gate even when the state is certain
+_CALM_RESIDUAL = 1.2  # µT
+_CALM_RATE = 0.02  # rad/s
+_TRUE_NORTH_HOLDS = 60.0  # s for which a heading from another aid outranks a new field's
 
 
-@kernel
+@inner
 def add_field(state: State, reading: Triple, age: float) -> None:
     """Add a sample to the window, in the attitude of the time when it was taken."""
     compass, now = state.compass, state.now[TIME]
     if not 0 < dot(reading, reading) < math.inf:
         reading = (math.nan, math.nan, math.nan)
-    if not lifecycle.screen(compass.aid, now, age, reading, state.motion.at_rest):
+    steady = state.rest.duration > 0 or length(get(state.now, RATE)) < _CALM_RATE
+    if not lifecycle.screen(compass.aid, now, age, reading, state.rest.at_rest, steady):
         return
     if compass.scale == 0:
         compass.scale = EARTH_FIELD / length(reading)
-    field = minus(scaled(reading, compass.scale), get(state.mean, HARD_IRON))
-    q, _, rate = recall(state, now - age - state.mean[FIELD_DELAY])
+    field = minus(scaled(reading, compass.scale), get(state.estimate, HARD_IRON))
+    q, _, rate = recall(state, now - age - state.estimate[FIELD_DELAY])
     body_axes = axes(q)
     compass.count += 1
     add(compass.field, 0, combine(body_axes, field), 1.0)
@@ -70,21 +80,31 @@ def add_field(state: State, reading: Triple, age: float) -> None:
         add(compass.axes, 3 * i, body_axes[i], 1.0)
 
 
-@kernel
+@inner
 def fuse_field(state: State) -> None:
     """Fuse the mean of the window's samples, and empty the sums."""
     compass, now = state.compass, state.now[TIME]
-    if not compass.started or not state.ready or state.covariance[YAW, YAW] > 2 * _UNKNOWN_YAW**2:
+    # A reference that has shrunk through zero would hold the heading at the opposite one.
+    east, north, _ = get(state.estimate, FIELD)
+    flipped = east * math.sin(state.declination) + north * math.cos(state.declination) < 0
+    lost = not compass.started or (flipped and not state.true_north)
+    if not state.ready or (lost and not state.aligning):
         _start(state)
-    if state.aligning <= 0:
-        share = min(now - compass.used_at, _LONGEST_SHARE)
+    if not state.aligning:
+        share = max(min(now - compass.used_at, _LONGEST_SHARE), WINDOW / 10)
         compass.used_at = now
-        residual = minus(_in_world(state, get(compass.field, 0)), get(state.mean, FIELD))
-        if _judge(state, residual, share):
+        field = _in_world(state, get(compass.field, 0))
+        body_axes = (
+            _in_world(state, get(compass.axes, 0)),
+            _in_world(state, get(compass.axes, 3)),
+            _in_world(state, get(compass.axes, 6)),
+        )
+        _smooth_reading(state, project(body_axes, field), share)
+        if _judge(state, field, body_axes, share):
             update(state, HORIZON)
-            compass.fit_duration = 0.0
+            compass.misfit.duration = 0.0
         else:
-            _explain(state, residual, share)
+            explain_misfit(state, field, body_axes, share)
     compass.count = 0
     put(compass.field, 0, ZERO)
     put(compass.swing, 0, ZERO)
@@ -92,93 +112,77 @@ def fuse_field(state: State) -> None:
         compass.axes[i] = 0.0
 
 
-@kernel
+@inner
 def _in_world(state: State, total: Triple) -> Triple:
     to_world = axes(get_quaternion(state.q_world_strapdown, 0))
     return scaled(combine(to_world, total), 1 / state.compass.count)
 
 
-@kernel
-def _judge(state: State, residual: Triple, share: float) -> bool:
+@inner
+def _smooth_reading(state: State, reading: Triple, share: float) -> None:
+    """Keep the field that tells rest from a steady turn."""
+    first = length(get(state.rest.field, 0)) == 0
+    approach(state.rest.field, 0, reading, 1.0 if first else share / (share + SMOOTHING))
+
+
+@inner
+def _judge(state: State, field: Triple, body_axes: Axes, share: float) -> bool:
+    """Describe the measurement and put it to the gate; leave it weighed if it passes.
+
+    The field's errors last for seconds. One sample is tested against their size, but is weighted by
+    their density, which grows while the residual has lately been large.
+    """
     compass, tuning, measurement = state.compass, state.tuning, state.measurement
-    innovation = minus(residual, get(state.mean, DISTURBANCE))
-    size = length(residual)
-    compass.unrest = max(
-        compass.unrest * math.exp(-share / tuning.unrest_time), size - tuning.unrest_floor
-    )
-    density = tuning.field_noise**2 + (tuning.unrest_gain * compass.unrest) ** 2
-    begin(measurement, innovation, tuning.field_gate**2 / _GATE)
+    residual = minus(field, get(state.estimate, FIELD))
+    innovation = minus(residual, get(state.estimate, DISTURBANCE))
+    faded = compass.unrest * math.exp(-share / tuning.unrest_time)
+    compass.unrest = max(faded, length(residual) - _CALM_RESIDUAL)
+    density = tuning.field_noise**2 + (tuning.unrest_noise * compass.unrest) ** 2
+    begin(measurement, innovation, _OUTLIER**2 / _GATE)
     jacobian = measurement.jacobian
-    set_turning(jacobian, 0, scaled(get(state.mean, FIELD), -1.0))
+    set_turning(jacobian, 0, scaled(get(state.estimate, FIELD), -1.0))
     set_identity(jacobian, 0, FIELD, 1.0)
     set_identity(jacobian, 0, DISTURBANCE, 1.0)
     set_column(jacobian, 0, FIELD_DELAY, _in_world(state, get(compass.swing, 0)))
     for i in range(3):
-        set_column(jacobian, 0, HARD_IRON + i, _in_world(state, get(compass.axes, 3 * i)))
+        set_column(jacobian, 0, HARD_IRON + i, body_axes[i])
     ratio = weigh(state) / _GATE
     if not lifecycle.admit(compass.aid, state.now[TIME], innovation, ratio, False):
         return False
-    set_identity(measurement.noise, 0, 0, density / max(share, 1e-3))
+    set_identity(measurement.noise, 0, 0, density / share)
     weigh(state)
     return True
 
 
-@kernel
+@inner
+def _rescale(state: State) -> None:
+    """Choose the unit in which the window's field has the Earth's nominal strength."""
+    compass = state.compass
+    factor = EARTH_FIELD * compass.count / max(length(get(compass.field, 0)), 1e-3)
+    compass.scale *= factor
+    put(compass.field, 0, scaled(get(compass.field, 0), factor))
+    put(compass.swing, 0, scaled(get(compass.swing, 0), factor))
+    put(state.estimate, HARD_IRON, scaled(get(state.estimate, HARD_IRON), factor))
+
+
+@inner
 def _start(state: State) -> None:
-    """Take the present field for the Earth's, and north from it."""
-    compass = state.compass
-    east, north, up = _in_world(state, get(compass.field, 0))
-    turn = math.atan2(east, north) - state.declination
-    turn_world(state, turn)
-    put(state.mean, FIELD, _in_world(state, get(compass.field, 0)))
-    put(state.mean, DISTURBANCE, ZERO)
-    forget(state, FIELD, 1, state.tuning.north**2)
-    forget(state, FIELD + 1, 2, _UNKNOWN_FIELD**2)
-    forget(state, YAW, 1, _UNKNOWN_YAW**2)
+    """Take the present field for the Earth's, and north from it unless a better aid gives that."""
+    compass, now = state.compass, state.now[TIME]
+    _rescale(state)
+    east, north, _ = _in_world(state, get(compass.field, 0))
+    forget(state, FIELD, 3, _UNKNOWN_FIELD**2)
+    if now - state.vouched_at > _TRUE_NORTH_HOLDS:
+        turn = (math.atan2(east, north) - state.declination + math.pi) % math.tau - math.pi
+        turn_world(state, turn, not state.has_north)
+        forget(state, FIELD, 1, _FIELD_ASIDE**2)
+        forget(state, YAW, 1, _UNKNOWN_YAW**2)
+        if state.ready:
+            state.yaw_reset, state.news = turn, True
+        state.has_north, state.true_north = True, False
+    put(state.estimate, FIELD, _in_world(state, get(compass.field, 0)))
+    put(state.estimate, DISTURBANCE, ZERO)
     lifecycle.restart(compass.aid)
-    compass.started = state.has_north = True
-    compass.unrest = compass.fit_duration = 0.0
-    compass.used_at = state.now[TIME] - state.tuning.window
-
-
-@kernel
-def _explain(state: State, residual: Triple, share: float) -> None:
-    compass = state.compass
-    compass.fit_duration += share
-    weight = share / (min(compass.fit_duration, 2.0) + 1e-9)
-    body_axes = (
-        _in_world(state, get(compass.axes, 0)),
-        _in_world(state, get(compass.axes, 3)),
-        _in_world(state, get(compass.axes, 6)),
-    )
-    for i in range(3):
-        approach(compass.fit_axes, 3 * i, body_axes[i], weight)
-    approach(compass.fit_world, 0, residual, weight)
-    approach(compass.fit_body, 0, _project(body_axes, residual), weight)
-    compass.fit_square += weight * (dot(residual, residual) - compass.fit_square)
-    if compass.fit_duration < 2.0:
-        return
-    mean_axes = (get(compass.fit_axes, 0), get(compass.fit_axes, 3), get(compass.fit_axes, 6))
-    world = get(compass.fit_world, 0)
-    scatter = compass.fit_square - dot(world, world)
-    pull = minus(get(compass.fit_body, 0), _project(mean_axes, world))
-    x, y, z = (
-        _project(mean_axes, mean_axes[0]),
-        _project(mean_axes, mean_axes[1]),
-        _project(mean_axes, mean_axes[2]),
-    )
-    x, y, z = minus((1.01, 0.0, 0.0), x), minus((0.0, 1.01, 0.0), y), minus((0.0, 0.0, 1.01), z)
-    iron = scaled(_project((cross(y, z), cross(z, x), cross(x, y)), pull), 1 / dot(x, cross(y, z)))
-    unexplained = scatter - dot(iron, pull)
-    if scatter > 4.0**2 and unexplained < 0.2 * scatter:
-        add(state.mean, HARD_IRON, iron, 1.0)
-        forget(state, HARD_IRON, 3, 2.0**2 + (0.2 * length(iron)) ** 2)
-        compass.fit_duration = compass.unrest = 0.0
-        compass.iron_step = length(iron)
-    elif state.now[TIME] - compass.aid.failing_since > 20.0 and scatter < 3.0**2:
-        compass.started = False
-
-
-@kernel
-def _project(columns: Axes, vector: Triple) -> Triple:
-    return dot(columns[0], vector), dot(columns[1], vector), dot(columns[2], vector)
+    compass.started, compass.started_at = True, now
+    compass.unrest = compass.misfit.duration = 0.0
+    compass.used_at = now - WINDOW

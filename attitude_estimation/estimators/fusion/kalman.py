@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.core.compiled import kernel
 from attitude_estimation.core.samples import Floats
+from attitude_estimation.estimators.fusion.inner import inner, vectorised
 from attitude_estimation.estimators.fusion.state import (
     ANGLE,
     DISTURBANCE,
     DRIVEN,
     DRIVEN_COUNT,
     FIELD,
-    POSITION,
     SIZE,
     VELOCITY,
     Measurement,
@@ -26,22 +25,31 @@ from attitude_estimation.geometry.quaternion import (
     normalised,
 )
 
-_WORLD_VECTORS = (POSITION, VELOCITY, ANGLE, FIELD, DISTURBANCE)
+_WORLD_VECTORS = (VELOCITY, ANGLE, FIELD, DISTURBANCE)
 _TINY = 1e-30  # keeps a variance that rounding has eaten from becoming a division by zero
 
 
-@kernel(fastmath={"contract"})
+@inner
+def open_journal(state: State) -> None:
+    """Start the smoother's account of a step, as one in which nothing has yet happened."""
+    journal = state.journal
+    for matrix in (journal.before, journal.cross, journal.after):
+        _copy(state.covariance, matrix)
+    for i in range(SIZE):
+        journal.correction[i] = 0.0
+    journal.steps += 1
+
+
+@vectorised
 def predict(state: State, decay: float) -> None:
     """Carry the covariance through `transition`, fade the disturbance, add `process_noise`."""
     covariance, transition, product = state.covariance, state.transition, state.product
-    if state.journal.kept:
-        _copy(covariance, state.journal.before)
     _multiply_sparse(transition, covariance, product)
     for i in range(DRIVEN_COUNT):
         for j in range(SIZE):
             covariance[DRIVEN + i, j] += product[i, j]
     for i in range(DISTURBANCE, DISTURBANCE + 3):
-        state.mean[i] *= decay
+        state.estimate[i] *= decay
         for j in range(SIZE):
             covariance[i, j] *= decay
     if state.journal.kept:
@@ -72,7 +80,7 @@ def predict(state: State, decay: float) -> None:
         _copy(covariance, state.journal.after)
 
 
-@kernel
+@inner
 def begin(measurement: Measurement, residual: Triple, variance: float) -> None:
     """Start to describe a measurement: an empty Jacobian, and the same noise on each axis."""
     for i in range(3):
@@ -83,18 +91,18 @@ def begin(measurement: Measurement, residual: Triple, variance: float) -> None:
             measurement.noise[i, j] = variance if i == j else 0.0
 
 
-@kernel
+@inner
 def set_identity(matrix: Floats, row: int, column: int, factor: float) -> None:
     for i in range(3):
         matrix[row + i, column + i] = factor
 
 
-@kernel
+@inner
 def set_column(matrix: Floats, row: int, column: int, vector: Triple) -> None:
     matrix[row, column], matrix[row + 1, column], matrix[row + 2, column] = vector
 
 
-@kernel
+@inner
 def set_turning(matrix: Floats, row: int, vector: Triple) -> None:
     """Enter how a world vector changes with the attitude's error: by error × vector."""
     x, y, z = vector
@@ -103,7 +111,7 @@ def set_turning(matrix: Floats, row: int, vector: Triple) -> None:
     set_column(matrix, row, ANGLE + 2, (-y, x, 0.0))
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@vectorised
 def weigh(state: State) -> float:
     """Whiten the measurement by Cholesky's method; return its squared, normalised innovation."""
     measurement = state.measurement
@@ -128,7 +136,7 @@ def weigh(state: State) -> float:
     return whitened[0] ** 2 + whitened[1] ** 2 + whitened[2] ** 2
 
 
-@kernel(fastmath={"contract"})
+@vectorised
 def update(state: State, protected: int) -> None:
     """Fuse the weighed measurement, leaving the first `protected` states as they are.
 
@@ -148,16 +156,18 @@ def update(state: State, protected: int) -> None:
         for j in range(SIZE):
             covariance[i, j] -= a * links[0, j] + b * links[1, j] + c * links[2, j]
         change = a * whitened[0] + b * whitened[1] + c * whitened[2]
-        state.mean[i] += change
+        state.estimate[i] += change
         state.journal.correction[i] += change
-    turn = from_rotation_vector(get(state.mean, ANGLE))
+    turn = from_rotation_vector(get(state.estimate, ANGLE))
     q = multiply(turn, get_quaternion(state.q_world_strapdown, 0))
     put_quaternion(state.q_world_strapdown, 0, normalised(q))
-    for i in range(ANGLE, ANGLE + 3):
-        state.mean[i] = 0.0
+    for i in range(max(ANGLE, protected), ANGLE + 3):
+        state.audit.corrections[i - ANGLE] += state.estimate[i]
+        state.audit.expected[i - ANGLE] += links[0, i] ** 2 + links[1, i] ** 2 + links[2, i] ** 2
+        state.estimate[i] = 0.0
 
 
-@kernel
+@inner
 def forget(state: State, start: int, count: int, variance: float) -> None:
     """Give some states that variance, and no link to any other or to the past."""
     for i in range(start, start + count):
@@ -170,17 +180,26 @@ def forget(state: State, start: int, count: int, variance: float) -> None:
         state.journal.correction[i] = 0.0
 
 
-@kernel
-def turn_world(state: State, angle: float) -> None:
+@inner
+def widen(state: State, start: int, count: int, sigma: float) -> None:
+    """Add to the uncertainty of some states, as process noise would have."""
+    for i in range(start, start + count):
+        state.covariance[i, i] += sigma * sigma
+        state.journal.after[i, i] += sigma * sigma
+
+
+@inner
+def turn_world(state: State, angle: float, whole_past: bool) -> None:
     """Turn the estimate about the vertical, with all that is expressed in the world."""
     cos, sin = math.cos(angle), math.sin(angle)
     turn = from_rotation_vector((0.0, 0.0, angle))
     q = multiply(turn, get_quaternion(state.q_world_strapdown, 0))
     put_quaternion(state.q_world_strapdown, 0, q)
-    state.turned += angle
     journal = state.journal
+    if whole_past:
+        journal.turned += angle
     for i in _WORLD_VECTORS:
-        _turn_pair(state.mean, i, cos, sin)
+        _turn_pair(state.estimate, i, cos, sin)
         _turn_pair(journal.correction, i, cos, sin)
         for matrix in (state.covariance, journal.after, journal.cross):
             for j in range(SIZE):
@@ -189,16 +208,15 @@ def turn_world(state: State, angle: float) -> None:
         for j in range(SIZE):
             _turn_pair(state.covariance[j], i, cos, sin)
             _turn_pair(journal.after[j], i, cos, sin)
-    _turn_pair(state.motion.surge, 0, cos, sin)
 
 
-@kernel
+@inner
 def _turn_pair(vector: Floats, start: int, cos: float, sin: float) -> None:
     x, y = vector[start], vector[start + 1]
     vector[start], vector[start + 1] = cos * x - sin * y, sin * x + cos * y
 
 
-@kernel(fastmath={"contract"})
+@vectorised
 def _multiply_sparse(sparse: Floats, covariance: Floats, product: Floats) -> None:
     for i in range(len(sparse)):
         for k in range(SIZE):
@@ -210,7 +228,7 @@ def _multiply_sparse(sparse: Floats, covariance: Floats, product: Floats) -> Non
                     product[i, k] += factor * covariance[j, k]
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@vectorised
 def _residual_covariance(measurement: Measurement, row: int) -> Triple:
     jacobian, links = measurement.jacobian, measurement.links
     a, b, c = measurement.noise[row, 0], measurement.noise[row, 1], measurement.noise[row, 2]
@@ -221,7 +239,7 @@ def _residual_covariance(measurement: Measurement, row: int) -> Triple:
     return a, b, c
 
 
-@kernel
+@inner
 def _copy(source: Floats, target: Floats) -> None:
     for i in range(SIZE):
         for j in range(SIZE):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from attitude_estimation.core.compiled import kernel
 from attitude_estimation.core.samples import Floats
+from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.estimators.fusion.record import zeros
 from attitude_estimation.estimators.fusion.triples import get, put
 from attitude_estimation.geometry.quaternion import Triple
@@ -21,6 +22,7 @@ SILENT_AFTER = 1.5  # s, or three of the aid's own intervals
 LATE_AFTER = 0.25  # s: receivers and radios are quicker than this when all is well
 MAX_AGE = 0.9  # s: how far back the history reaches at any rate
 RESET_AFTER = 12.0  # s of disagreement after which the fault may be the filter's own
+LEAST_PATIENCE = 3.0  # s
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Aid:
     test_ratio: float = 0.0
     innovation: Floats = zeros(3)
     age: float = 0.0  # of the last sample when it came
+    streak: int = 0  # samples fused since the last break
     heard_at: float = -math.inf
     interval: float = 0.0  # between samples, smoothed
     value: Floats = zeros(3)
@@ -40,12 +43,16 @@ class Aid:
     usable_at: float = -math.inf  # when a sample last came as far as the gate
     failing_since: float = math.inf
     passing_since: float = math.inf
+    objected_at: float = -math.inf  # when it last disagreed without having been told the answer
     vouched_at: float = -math.inf  # when it last agreed without having been told the answer
 
 
 @kernel
-def screen(aid: Aid, now: float, age: float, value: Triple, at_rest: bool) -> bool:
-    """Note a sample's arrival, and say whether it is worth testing: finite, new and in time."""
+def screen(aid: Aid, now: float, age: float, value: Triple, at_rest: bool, steady: bool) -> bool:
+    """Note a sample's arrival, and say whether it is worth testing: finite, new and in time.
+
+    A value may repeat at rest. In steady motion it may if it never had noise, as in a simulator.
+    """
     if aid.heard_at == -math.inf:
         aid.usable_at = now
     else:
@@ -59,10 +66,10 @@ def screen(aid: Aid, now: float, age: float, value: Triple, at_rest: bool) -> bo
         aid.varies = aid.changed_at > -math.inf
         aid.changed_at = now
         put(aid.value, 0, value)
-    elif aid.varies and not at_rest:
+    elif not at_rest and (aid.varies or not steady):
         return _refuse(aid, FROZEN, now - aid.changed_at > FROZEN_AFTER)
     if now - aid.usable_at > _patience(aid):  # an old disagreement says nothing of the present
-        aid.failing_since = aid.passing_since = math.inf
+        aid.failing_since, aid.passing_since, aid.streak = math.inf, math.inf, 0
     aid.usable_at = now
     return True
 
@@ -74,6 +81,8 @@ def admit(aid: Aid, now: float, innovation: Triple, test_ratio: float, aided: bo
     aid.test_ratio = test_ratio
     if not test_ratio <= 1:
         aid.failing_since, aid.passing_since = min(aid.failing_since, now), math.inf
+        if not aided:
+            aid.objected_at = now
         return _refuse(aid, REJECTED, now - aid.failing_since > GRACE)
     aid.passing_since = min(aid.passing_since, now)
     if aid.state == REJECTED and now - aid.passing_since < PROBATION:
@@ -83,13 +92,23 @@ def admit(aid: Aid, now: float, innovation: Triple, test_ratio: float, aided: bo
         aid.vouched_at = now
     aid.state = LATE if aid.age > LATE_AFTER else ACTIVE
     aid.fused = True
+    aid.streak += 1
     return True
+
+
+@kernel
+def is_overdue(aid: Aid, now: float, patience: float, trusted_for: float) -> bool:
+    """Whether the aid has disagreed for so long that the state may be what is wrong.
+
+    A state that was only ever confirmed briefly is given up sooner.
+    """
+    return now - aid.failing_since > min(patience, LEAST_PATIENCE + trusted_for)
 
 
 @kernel
 def restart(aid: Aid) -> None:
     """Give the aid a clean record, because the state has been made to agree with it."""
-    aid.state = STARTING
+    aid.state, aid.objected_at, aid.streak = STARTING, -math.inf, 0
     aid.failing_since = aid.passing_since = math.inf
 
 
@@ -99,12 +118,12 @@ def check_silence(aid: Aid, now: float) -> None:
         _refuse(aid, SILENT, True)
 
 
-@kernel
+@inner
 def _patience(aid: Aid) -> float:
     return max(SILENT_AFTER, 3 * aid.interval)
 
 
-@kernel
+@inner
 def _refuse(aid: Aid, fault: int, lasting: bool) -> bool:
     if lasting:
         aid.state = fault

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.estimators.fusion.kalman import (
     predict,
     set_column,
-    set_identity,
     set_turning,
 )
 from attitude_estimation.estimators.fusion.state import (
     ACCEL_BIAS,
-    ACCEL_DELAY,
     ANGLE,
     DISTURBANCE,
     DRIVEN,
@@ -22,7 +20,6 @@ from attitude_estimation.estimators.fusion.state import (
     GYRO_BIAS,
     GYRO_MATRIX,
     HARD_IRON,
-    POSITION,
     SIZE,
     VELOCITY,
     State,
@@ -33,7 +30,6 @@ from attitude_estimation.estimators.fusion.triples import (
     combine,
     get,
     get_quaternion,
-    length,
     minus,
     plus,
     put,
@@ -43,9 +39,14 @@ from attitude_estimation.geometry.earth import GRAVITY
 from attitude_estimation.geometry.quaternion import Triple, dot, rotate
 
 UP = (0.0, 0.0, 1.0)
+_ALIASED = 0.02  # the share of the readings' jitter, from vibration, that does not average out
+_ACCEL_BIAS_WALK = 1e-3  # m/s²/√s
+_DISTURBANCE_TIME = 1.0  # s
+_SWAY_IN_SURGE = 0.1  # the share of to-and-fro acceleration that gets through its low pass
+_FIELD_WALK = 0.01  # µT/√s
 
 
-@kernel
+@inner
 def window_acceleration(state: State) -> Triple:
     """The mean acceleration in the world since the last step."""
     gained = minus(get(state.now, GAINED), get(state.anchor, GAINED))
@@ -53,32 +54,38 @@ def window_acceleration(state: State) -> Triple:
     return plus(scaled(gained_world, 1 / state.window.duration), UP, -GRAVITY)
 
 
-@kernel
+@inner
+def unexplained_surge(state: State) -> float:
+    """The lasting horizontal acceleration that the tilt's uncertainty does not account for."""
+    tilt = math.sqrt(state.covariance[ANGLE, ANGLE] + state.covariance[ANGLE + 1, ANGLE + 1])
+    surge = math.hypot(state.motion.surge[0], state.motion.surge[1])
+    sway = _SWAY_IN_SURGE * math.sqrt(state.motion.agitation)
+    return max(0.0, surge - state.tuning.surge_floor - sway - GRAVITY * tilt)
+
+
+@inner
 def propagate(state: State, acceleration: Triple) -> None:
     """Take the mean and the covariance to the end of the window."""
     duration = state.window.duration
-    add(state.mean, POSITION, plus(get(state.mean, VELOCITY), acceleration, duration / 2), duration)
-    add(state.mean, VELOCITY, acceleration, duration)
-    decay = math.exp(-duration / state.tuning.disturbance_time)
+    add(state.estimate, VELOCITY, acceleration, duration)
+    decay = math.exp(-duration / _DISTURBANCE_TIME)
+    state.step_duration = duration
     _fill_transition(state, acceleration)
     _fill_noise(state, acceleration, decay)
     predict(state, decay)
 
 
-@kernel
+@inner
 def _fill_transition(state: State, acceleration: Triple) -> None:
     window, transition = state.window, state.transition
     to_world = axes(get_quaternion(state.q_world_strapdown, 0))
-    position, velocity, angle = POSITION - DRIVEN, VELOCITY - DRIVEN, ANGLE - DRIVEN
-    set_identity(transition, position, VELOCITY, window.duration)
+    velocity, angle = VELOCITY - DRIVEN, ANGLE - DRIVEN
 
     # A velocity that is only assumed to be small says nothing of the heading, so the vehicle's own
     # acceleration counts only where an aid gives the velocity and the heading is roughly known.
     linked = state.motion.navigating and state.has_north
     force = plus(scaled(UP, GRAVITY), acceleration, 1.0 if linked else 0.0)
     set_turning(transition, velocity, scaled(force, window.duration))
-    swing = combine(to_world, get(window.swing, 0))
-    set_column(transition, velocity, ACCEL_DELAY, scaled(swing, -1.0))
     for i in range(3):
         against_axis = scaled(combine(to_world, get(window.axes, 3 * i)), -1.0)
         set_column(transition, velocity, ACCEL_BIAS + i, against_axis)
@@ -87,20 +94,22 @@ def _fill_transition(state: State, acceleration: Triple) -> None:
         set_column(transition, angle, GYRO_MATRIX + i, combine(to_world, get(window.turns, 3 * i)))
 
 
-@kernel
+@inner
 def _fill_noise(state: State, acceleration: Triple, decay: float) -> None:
     window, tuning, motion, noise = state.window, state.tuning, state.motion, state.process_noise
     duration = window.duration
-    rate = plus(scaled(get(window.gyro, 0), 1 / duration), get(state.mean, GYRO_BIAS), -1.0)
+    rate = plus(scaled(get(window.gyro, 0), 1 / duration), get(state.estimate, GYRO_BIAS), -1.0)
     angle = (state.gyro_noise**2 + tuning.turn_noise**2 * dot(rate, rate)) * duration
-    angle += tuning.gyro_rough**2 * window.gyro_roughness
+    angle += (
+        tuning.spin_noise * dot(rate, rate)
+    ) ** 2 * duration + _ALIASED**2 * window.gyro_roughness
     # While clipping lasts, its errors add up as they are and not as independent ones.
-    angle += window.lost_turn * (window.lost_turn + 2 * motion.lost_turn)
+    angle += window.lost_turn * (2 * motion.lost_turn - window.lost_turn)
     speed = state.accel_noise**2 + tuning.force_noise**2 * dot(acceleration, acceleration)
-    speed = speed * duration + tuning.accel_rough**2 * window.accel_roughness + window.lost_speed**2
+    speed = speed * duration + _ALIASED**2 * window.accel_roughness + window.lost_speed**2
     if not motion.navigating:
-        surge = max(0.0, length(get(motion.surge, 0)) - tuning.surge_floor)
-        speed += (tuning.speed_walk**2 + (tuning.surge_gain * surge) ** 2) * duration
+        surge = unexplained_surge(state)
+        speed += (tuning.drift**2 + (tuning.surge_noise * surge) ** 2) * duration
     elif not state.has_north:
         speed += (acceleration[0] ** 2 + acceleration[1] ** 2) * duration
 
@@ -109,11 +118,10 @@ def _fill_noise(state: State, acceleration: Triple, decay: float) -> None:
     for start, variance in (
         (ANGLE, angle),
         (VELOCITY, speed),
-        (POSITION, tuning.place_walk**2 * duration),
         (GYRO_BIAS, state.gyro_bias_walk**2 * duration),
-        (ACCEL_BIAS, tuning.accel_bias_walk**2 * duration),
+        (ACCEL_BIAS, _ACCEL_BIAS_WALK**2 * duration),
         (HARD_IRON, tuning.hard_iron_walk**2 * duration),
         (DISTURBANCE, tuning.disturbance**2 * (1 - decay * decay)),
     ):
         put(noise, start, (variance, variance, variance))
-    noise[FIELD + 1] = noise[FIELD + 2] = tuning.field_walk**2 * duration
+    noise[FIELD + 1] = noise[FIELD + 2] = _FIELD_WALK**2 * duration

@@ -7,6 +7,9 @@ it has. Plain Python reads a record's attributes slowly, so there it gets an ord
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
+from functools import cache
+from operator import itemgetter
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -30,16 +33,31 @@ def shared(structure: T) -> T:
     """A dataclass instance in the form that kernels take, with the same attributes."""
     if not is_compiled():
         return structure
-    return cast(
-        T,
-        np.array([dataclasses.astuple(cast(Any, structure))], _dtype(structure)).view(np.recarray)[
-            0
-        ],
-    )
+    values = dataclasses.astuple(cast(Any, structure))
+    return cast(T, np.array([values], _dtype(type(structure)))[0])
 
 
-def _dtype(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        fields = [(name, _dtype(member)) for name, member in vars(value).items()]
-        return np.dtype(fields, align=True)
-    return (value.dtype, value.shape) if isinstance(value, np.ndarray) else type(value)
+def boxed(structure: T) -> Sequence[T]:
+    """A shared structure as the one item of a sequence, for kernels that Python calls often.
+
+    Numba takes an array of records in a microsecond, but a bare record in one for each field.
+    """
+    return cast(Any, structure).base if is_compiled() else [structure]
+
+
+@cache
+def _dtype(structure: type) -> Any:
+    """The record type for a dataclass. Its properties are far quicker than `np.record`'s."""
+    fields: list[tuple[str, Any]] = []
+    for name, value in vars(structure()).items():
+        if dataclasses.is_dataclass(value):
+            fields.append((name, _dtype(type(value))))
+        else:
+            fields.append((name, np.dtype((np.asarray(value).dtype, np.shape(value)))))
+    properties = {name: _field_property(name) for name, _ in fields}
+    scalar_type = type(structure.__name__, (np.void,), properties)
+    return np.dtype((scalar_type, np.dtype(fields, align=True)))
+
+
+def _field_property(name: str) -> property:
+    return property(itemgetter(name), lambda record, value: record.__setitem__(name, value))

@@ -20,7 +20,7 @@ class FusionSettings(Settings):
         low=1e-6, high=1,
     )  # fmt: skip
     gyro_bias_walk: float = setting(
-        2e-5, "How fast that bias wanders.", "rad/s/√s", low=0, high=0.1
+        6e-5, "How fast that bias wanders.", "rad/s/√s", low=0, high=0.1
     )
     latency: float = setting(
         0.003, "How far the IMU's samples lag their stamps, as its low-pass filter makes them.",

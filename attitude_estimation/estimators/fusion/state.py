@@ -17,21 +17,21 @@ from attitude_estimation.estimators.fusion.tuning import Tuning
 
 # Where each quantity starts in the state vector. The order matters: see the ranges below.
 ACCEL_BIAS = 0  # m/s², body
-ACCEL_DELAY = 3  # s behind the gyro
-POSITION = 4  # m, world, from where the body has lately been
-VELOCITY = 7  # m/s, world: over the ground if an aid gives that, else from the recent mean
-ANGLE = 10  # rad, world
+VELOCITY = 3  # m/s, world: over the ground if an aid gives that, else from the recent mean
+ANGLE = 6  # rad, world
 YAW = ANGLE + 2
-GYRO_BIAS = 13  # rad/s, body
-GYRO_MATRIX = 16  # the error of scale and alignment, by rows
-FIELD = 25  # µT, world: the Earth's
-DISTURBANCE = 28  # µT, world: what nearby steel adds for a while
-HARD_IRON = 31  # µT, body
-FIELD_DELAY = 34  # s behind the gyro
-SIZE = 36
+GYRO_BIAS = 9  # rad/s, body
+GYRO_MATRIX = 12  # the error of scale and alignment, by rows
+FIELD = 21  # µT, world: the Earth's
+DISTURBANCE = 24  # µT, world: what nearby steel adds for a while
+HARD_IRON = 27  # µT, body
+FIELD_DELAY = 30  # s behind the gyro
+SIZE = 32  # one more than is used, which suits the processor's vector registers
 
-DRIVEN, DRIVEN_COUNT = POSITION, 9  # the states that integrate others
+DRIVEN, DRIVEN_COUNT = VELOCITY, 6  # the states that integrate others
 HORIZON = YAW  # the states before this one decide the tilt; the magnetometer may not move them
+
+WINDOW = 0.1  # s of rows that make one Kalman step
 
 # The columns of a moment of the strapdown solution.
 TIME, ATTITUDE, GAINED, RATE, MOMENT_SIZE = 0, 1, 5, 8, 11
@@ -46,7 +46,6 @@ class Window:
     duration: float = 0.0
     axes: Floats = zeros(9)  # of the body's x, y and z axis
     turns: Floats = zeros(27)  # of each of these times each reading of the gyro
-    swing: Floats = zeros(3)  # of rate × specific force
     gyro: Floats = zeros(3)  # of the readings, in the body
     gyro_roughness: float = 0.0  # of the squared second difference, times the step
     accel_roughness: float = 0.0
@@ -58,18 +57,42 @@ class Window:
 class Motion:
     """How the body has lately moved."""
 
+    elapsed: float = 0.0  # s since the horizon was last given up
     agitation: float = 0.0  # (m/s²)²: the mean square of the acceleration
     surge: Floats = zeros(3)  # m/s², world: its mean
-    surge_duration: float = 0.0  # s for which that has been large
+    surge_direction: Floats = zeros(3)  # that mean when it became large
+    surge_duration: float = 0.0  # s for which it has stayed so
     lost_turn: float = 0.0  # rad, over the present bout of clipping
+    accelerating: bool = False  # whether the surge is worth a warning
     navigating: bool = False  # whether VELOCITY is over the ground
     navigated_at: float = -math.inf  # when an aid last gave it
-    gyro: Floats = zeros(3)  # rad/s, low-passed
-    accel: Floats = zeros(3)  # m/s², body, low-passed
-    still_gyro: Floats = zeros(3)  # those two when they became steady
-    still_accel: Floats = zeros(3)
-    still_duration: float = 0.0
+
+
+@dataclass
+class Rest:
+    """Low-passed readings in the body, and what they were when they became steady."""
+
+    gyro: Floats = zeros(3)
+    accel: Floats = zeros(3)
+    field: Floats = zeros(3)
+    first_gyro: Floats = zeros(3)
+    first_accel: Floats = zeros(3)
+    first_field: Floats = zeros(3)
+    duration: float = 0.0  # s since then
+    refused: float = 0.0  # s for which the gate has refused the steady rate as a bias
+    turning: bool = False  # whether the field has shown the steady rate to be a real turn
     at_rest: bool = False
+
+
+@dataclass
+class Misfit:
+    """Running means over the magnetometer's rejected residuals."""
+
+    duration: float = 0.0
+    axes: Floats = zeros(9)  # the body's, in the world
+    world: Floats = zeros(3)  # the residual
+    body: Floats = zeros(3)  # the same in the body
+    square: float = 0.0
 
 
 @dataclass
@@ -82,16 +105,21 @@ class Compass:
     field: Floats = zeros(3)  # strapdown frame, less hard iron
     axes: Floats = zeros(9)
     swing: Floats = zeros(3)  # of rate × field
-    age: float = 0.0
     started: bool = False
+    started_at: float = 0.0
     used_at: float = -math.inf
     unrest: float = 0.0  # µT: a decaying peak of the residual
-    fit_duration: float = 0.0  # s; the rest are means of the residuals that were rejected
-    fit_axes: Floats = zeros(9)
-    fit_world: Floats = zeros(3)
-    fit_body: Floats = zeros(3)
-    fit_square: float = 0.0
-    iron_step: float = 0.0  # µT: a change of hard iron that is yet to be announced
+    misfit: Misfit = part(Misfit)
+
+
+@dataclass
+class Audit:
+    """The attitude's recent corrections, beside what the covariance expected of them."""
+
+    corrections: Floats = zeros(3)  # a fading sum
+    expected: Floats = zeros(3)  # its variance
+    tilt_ratio: float = 1.0  # the mean ratio of its square to that variance
+    yaw_ratio: float = 1.0
 
 
 @dataclass
@@ -114,7 +142,9 @@ class Journal:
     cross: Floats = zeros(SIZE, SIZE)  # covariance of the errors after it with those before
     before: Floats = zeros(SIZE, SIZE)
     after: Floats = zeros(SIZE, SIZE)
-    correction: Floats = zeros(SIZE)  # the sum of all corrections
+    correction: Floats = zeros(SIZE)  # the sum of the corrections since
+    turned: float = 0.0  # rad: the sum of the turns of the world that hold for the past too
+    steps: int = 0
 
 
 @dataclass
@@ -122,10 +152,11 @@ class State:
     """The one argument of most kernels."""
 
     covariance: Floats = zeros(SIZE, SIZE)
-    mean: Floats = zeros(SIZE)  # as of `anchor`; the attitude is in the quaternion instead
+    estimate: Floats = zeros(SIZE)  # as of `anchor`; the attitude is in the quaternion instead
     q_world_strapdown: Floats = zeros(4)
     transition: Floats = zeros(DRIVEN_COUNT, SIZE)  # less the identity
     product: Floats = zeros(DRIVEN_COUNT, SIZE)  # working space
+    step_duration: float = WINDOW  # s that it spans
     process_noise: Floats = zeros(SIZE)
     measurement: Measurement = part(Measurement)
 
@@ -138,23 +169,28 @@ class State:
     readings: Floats = zeros(12)  # gyro and accelerometer in the last row, and their last change
     window: Window = part(Window)
     motion: Motion = part(Motion)
+    rest: Rest = part(Rest)
     compass: Compass = part(Compass)
+    audit: Audit = part(Audit)
 
-    aligning: float = 0.0  # s of plain averaging that are left before the Kalman filter runs
+    aligning: bool = False  # whether plain averaging stands in for the Kalman filter
     aligned_force: Floats = zeros(3)
     ready: bool = False  # whether the first alignment is over
     has_north: bool = False
     true_north: bool = False  # whether an aid other than the magnetometer has given it
     vouched_at: float = -math.inf  # when such an aid last agreed with the heading
-    reset_angle: float = 0.0  # rad: a jump of the attitude that is yet to be announced
-    turned: float = 0.0  # rad: the sum of all turns of the world about the vertical
+    trusted_for: float = 0.0  # s for which such aids have agreed with it
+    yaw_reset: float = 0.0  # rad; these two are jumps of the attitude that are yet to be announced
+    tilt_reset: float = 0.0
     news: bool = False  # whether Python should look at the state before the next row
 
     q_output_strapdown: Floats = zeros(4)
     output_shift: Floats = zeros(SIZE)
+    output_scale: Floats = zeros(3)
+    output_tilt_floor: float = 0.0  # rad²
     output_covariance: Floats = zeros(3, 3)
 
-    gyro_noise: float = 0.0  # these five are the settings
+    gyro_noise: float = 0.0  # these are the settings
     accel_noise: float = 0.0
     gyro_bias: float = 0.0
     gyro_bias_walk: float = 0.0

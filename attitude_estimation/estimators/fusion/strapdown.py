@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from attitude_estimation.core.compiled import kernel
 from attitude_estimation.core.samples import ACCEL_CLIPPED, GYRO_CLIPPED
+from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.estimators.fusion.state import (
     ACCEL_BIAS,
-    ACCEL_DELAY,
     ATTITUDE,
     GAINED,
     GYRO_BIAS,
@@ -47,15 +46,15 @@ _UNSEEN_RATE = 0.3  # rad/s at which a body may turn during a gap, beyond its la
 _UNSEEN_ACCELERATION = 2.0  # m/s², likewise
 
 
-@kernel
+@inner
 def integrate(state: State, time: float, dt: float, gyro: Triple, accel: Triple) -> None:
     """Move the strapdown solution on by one row, and add the row to the window."""
-    mean, now, window = state.mean, state.now, state.window
-    unbiased = minus(gyro, get(mean, GYRO_BIAS))
+    estimate, now, window = state.estimate, state.now, state.window
+    unbiased = minus(gyro, get(estimate, GYRO_BIAS))
     rate = (
-        unbiased[0] + dot(get(mean, GYRO_MATRIX), unbiased),
-        unbiased[1] + dot(get(mean, GYRO_MATRIX + 3), unbiased),
-        unbiased[2] + dot(get(mean, GYRO_MATRIX + 6), unbiased),
+        unbiased[0] + dot(get(estimate, GYRO_MATRIX), unbiased),
+        unbiased[1] + dot(get(estimate, GYRO_MATRIX + 3), unbiased),
+        unbiased[2] + dot(get(estimate, GYRO_MATRIX + 6), unbiased),
     )
     change, bend = _differences(state, _GYRO, _GYRO_CHANGE, gyro)
     _, accel_bend = _differences(state, _ACCEL, _ACCEL_CHANGE, accel)
@@ -65,19 +64,17 @@ def integrate(state: State, time: float, dt: float, gyro: Triple, accel: Triple)
     turn = scaled(plus(mean_rate, cross(rate, change), dt / 12), dt)
     q = multiply(get_quaternion(now, ATTITUDE), from_rotation_vector(turn))
     body_axes = axes(q)
-    force = minus(accel, get(mean, ACCEL_BIAS))
-    swing = combine(body_axes, cross(rate, force))
+    force = minus(accel, get(estimate, ACCEL_BIAS))
     now[TIME] = time
     put_quaternion(now, ATTITUDE, q)
     put(now, RATE, rate)
-    add(now, GAINED, plus(combine(body_axes, force), swing, -mean[ACCEL_DELAY]), dt)
+    add(now, GAINED, combine(body_axes, force), dt)
 
     window.duration += dt
     for i in range(3):
         add(window.axes, 3 * i, body_axes[i], dt)
         for j in range(3):
             add(window.turns, 9 * i + 3 * j, body_axes[i], unbiased[j] * dt)
-    add(window.swing, 0, swing, dt)
     add(window.gyro, 0, gyro, dt)
     window.gyro_roughness += dot(bend, bend) * dt * dt
     window.accel_roughness += dot(accel_bend, accel_bend) * dt * dt
@@ -89,7 +86,7 @@ def integrate(state: State, time: float, dt: float, gyro: Triple, accel: Triple)
     state.rows += 1
 
 
-@kernel
+@inner
 def note_losses(state: State, dt: float, gap: float, clipped: int) -> None:
     """Note what motion the last row's clipping, or the gap before it, may have hidden."""
     window = state.window
@@ -102,7 +99,7 @@ def note_losses(state: State, dt: float, gap: float, clipped: int) -> None:
         window.lost_speed += _CLIPPED_SHARE * length(get(state.readings, _ACCEL)) * dt
 
 
-@kernel
+@inner
 def clear_window(state: State) -> None:
     """Start the next window at the present moment."""
     window = state.window
@@ -112,13 +109,12 @@ def clear_window(state: State) -> None:
         window.axes[i] = 0.0
     for i in range(27):
         window.turns[i] = 0.0
-    put(window.swing, 0, ZERO)
     put(window.gyro, 0, ZERO)
     for i in range(MOMENT_SIZE):
         state.anchor[i] = state.now[i]
 
 
-@kernel
+@inner
 def recall(state: State, time: float) -> tuple[Quaternion, Triple, Triple]:
     """The strapdown attitude, the velocity gained and the body's rate at a recent time."""
     history, index = state.history, state.newest
@@ -135,12 +131,12 @@ def recall(state: State, time: float) -> tuple[Quaternion, Triple, Triple]:
     return multiply(get_quaternion(history, later + ATTITUDE), turn), gained, rate
 
 
-@kernel
+@inner
 def _slot(index: int) -> int:
     return (index % HISTORY) * MOMENT_SIZE
 
 
-@kernel
+@inner
 def _differences(state: State, at: int, change_at: int, reading: Triple) -> tuple[Triple, Triple]:
     """The first and second difference of a sensor's readings."""
     change = minus(reading, get(state.readings, at)) if state.rows > 0 else ZERO

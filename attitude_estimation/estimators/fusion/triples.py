@@ -5,51 +5,51 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from attitude_estimation.core.compiled import kernel
 from attitude_estimation.core.samples import Floats
+from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.geometry.quaternion import Quaternion, Triple, dot
 
 Axes = tuple[Triple, Triple, Triple]
 ZERO = (0.0, 0.0, 0.0)
 
 
-@kernel
+@inner
 def get(array: Floats, start: int) -> Triple:
     return array[start], array[start + 1], array[start + 2]
 
 
-@kernel
+@inner
 def put(array: Floats, start: int, vector: Triple) -> None:
     array[start], array[start + 1], array[start + 2] = vector
 
 
-@kernel
+@inner
 def get_quaternion(array: Floats, start: int) -> Quaternion:
     return array[start], array[start + 1], array[start + 2], array[start + 3]
 
 
-@kernel
+@inner
 def put_quaternion(array: Floats, start: int, q: Quaternion) -> None:
     array[start], array[start + 1], array[start + 2], array[start + 3] = q
 
 
-@kernel
+@inner
 def scaled(vector: Triple, factor: float) -> Triple:
     return vector[0] * factor, vector[1] * factor, vector[2] * factor
 
 
-@kernel
+@inner
 def plus(a: Triple, b: Triple, factor: float) -> Triple:
     """a + factor × b."""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@kernel
+@inner
 def minus(a: Triple, b: Triple) -> Triple:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@kernel
+@inner
 def add(array: Floats, start: int, vector: Triple, factor: float) -> None:
     """Add factor × vector to three entries."""
     array[start] += factor * vector[0]
@@ -57,18 +57,18 @@ def add(array: Floats, start: int, vector: Triple, factor: float) -> None:
     array[start + 2] += factor * vector[2]
 
 
-@kernel
+@inner
 def approach(array: Floats, start: int, target: Triple, share: float) -> None:
     """One step of a low-pass filter on three entries."""
     add(array, start, minus(target, get(array, start)), share)
 
 
-@kernel
+@inner
 def length(vector: Triple) -> float:
     return math.sqrt(dot(vector, vector))
 
 
-@kernel
+@inner
 def axes(q_a_b: Quaternion) -> Axes:
     """The axes of frame b in frame a: the columns of the rotation matrix."""
     w, x, y, z = q_a_b
@@ -79,8 +79,14 @@ def axes(q_a_b: Quaternion) -> Axes:
     )
 
 
-@kernel
+@inner
 def combine(columns: Any, weights: Triple) -> Triple:
     """The product of a matrix, given by its columns, and a vector."""
     first = scaled(columns[0], weights[0])
     return plus(plus(first, columns[1], weights[1]), columns[2], weights[2])
+
+
+@inner
+def project(columns: Axes, vector: Triple) -> Triple:
+    """The product of the transpose of that matrix and a vector."""
+    return dot(columns[0], vector), dot(columns[1], vector), dot(columns[2], vector)

@@ -1,50 +1,32 @@
-"""The constants of the noise models. Fields are in µT, on a scale where the Earth's is 45."""
+"""The constants of the noise models."""
 
 from dataclasses import dataclass
 
 
 @dataclass
 class Tuning:
-    """One set serves every sensor and vehicle. Each value is a standard deviation or a time."""
+    """One set serves every sensor and vehicle. `./run bench accuracy` refits it to test that.
 
-    window: float = 0.05
-    calibrated_bias: float = 2e-3
-    gyro_scale: float = 3e-3
-    gyro_skew: float = 2e-3
-    turn_noise: float = 1e-3
-    gyro_rough: float = 0.01
-    accel_bias: float = 0.09
-    accel_bias_walk: float = 1e-3
-    accel_delay: float = 2e-3
-    force_noise: float = 0.012
-    accel_rough: float = 0.1
-    speed: float = 0.05
-    speed_per_accel: float = 0.26
-    speed_walk: float = 0.02
-    agitation_time: float = 0.7
-    place: float = 0.37
-    place_per_accel: float = 0.08
-    place_walk: float = 1.1
-    surge_time: float = 2.0
-    surge_gain: float = 0.3
-    surge_floor: float = 0.5
-    hard_iron: float = 0.5
-    hard_iron_walk: float = 0.011
-    field_walk: float = 0.01
-    field_delay: float = 0.01
-    field_noise: float = 0.5
-    field_rest: float = 1.0
-    disturbance: float = 1.0
-    disturbance_time: float = 2.0
-    field_gate: float = 7.0
-    unrest_gain: float = 0.5
-    unrest_time: float = 1.0
-    unrest_floor: float = 2.0
-    north: float = 0.2
-    timing: float = 1.5e-3
-    tilt_floor: float = 1e-3
-    align_time: float = 0.5
-    x1: float = 1.0
-    x2: float = 1.0
-    x3: float = 1.0
-    x4: float = 1.0
+    Each is a standard deviation, a density of one, or a time.
+    """
+
+    calibrated_bias: float = 6e-3  # rad/s left in a gyro that came calibrated
+    gyro_scale: float = 3e-3  # each error of scale and alignment
+    turn_noise: float = 1.2e-3  # √s: the attitude's noise for each rad/s
+    spin_noise: float = 5e-4  # s√s/rad: the same for each (rad/s)², as a gyro is not quite linear
+    accel_bias: float = 0.045  # m/s²
+    force_noise: float = 0.0065  # √s: the velocity's noise for each m/s²
+
+    sway: float = 0.4  # s√s: how far the velocity strays from its mean, for each m/s² of agitation
+    drift: float = 0.1  # m/s/√s: how fast that mean wanders
+    agitation_time: float = 20.0  # s
+    surge_time: float = 1.0  # s
+    surge_floor: float = 0.25  # m/s²: a smaller lasting acceleration is taken for tilt
+    surge_noise: float = 1.0  # √s: how fast the mean velocity moves for each m/s² beyond that
+
+    hard_iron: float = 1.0  # µT left after calibration
+    hard_iron_walk: float = 0.03  # µT/√s
+    disturbance: float = 0.6  # µT
+    field_noise: float = 5.5  # µT√s: mostly the unevenness of the place
+    unrest_noise: float = 0.5  # √s: more, for each µT of the residual's latest peak
+    unrest_time: float = 2.6  # s
