@@ -87,7 +87,10 @@ class Session:
         is_empty = True
         with progress("Solving") as show:
             logs = read_antennas(self.observations, navigation, systems, bands, stage.health, show)
-            for time, antenna, table in heapq.merge(*map(_timed, range(len(logs)), logs)):
+            # The master's table goes last, so that an epoch is whole when it comes.
+            lag = stage.settings.pairing_tolerance
+            timed = map(_timed, range(len(logs)), logs)
+            for time, antenna, table in heapq.merge(*timed, key=lambda t: t[0] + lag * (t[1] == 0)):
                 spans[antenna] = spans.get(antenna, (time,))[0], time
                 for solution in stage.solve(antenna, table):
                     is_empty = False

@@ -21,9 +21,9 @@ from attitude_estimation.gnss.attitude import Estimate, direct, least_squares, l
 from attitude_estimation.gnss.noise import chi_square_limit
 
 _FIRST_RATE_SIGMA = 1.0  # rad/s
-_GATE_SIGMAS = 2.0  # of the disagreement that is put down to a manoeuvre
+_GATE_SIGMAS = 1.0  # of the disagreement that is put down to a manoeuvre
 _AGITATION_STEP = 4.0  # of the acceleration's variance
-_CALMING = 0.7  # of that variance, in each epoch
+_CALMING = 0.2  # of that variance, in each epoch
 _WILDEST = 30.0**2  # (rad/s²)²
 _LINEAR = 0.3**2  # rad²; the filter starts afresh rather than linearise over more
 _LEVEL_VARIANCE = 0.05**2  # rad², with which a turn that no baseline sees is held level

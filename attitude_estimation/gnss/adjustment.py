@@ -20,6 +20,7 @@ from attitude_estimation.gnss.observations import Rows
 UNKNOWN_VARIANCE = 1e8  # m², along a direction that no satellite measures
 _OUTLIER = 4.0**2  # squared residual over its variance
 _EPOCH_PRIOR = 8.0  # residuals that the assumed noise counts for against an epoch's own
+_GROSS = 9.0**2
 _MOST_EXCUSED = 3.0  # by the other residuals, which may hold a second outlier
 _MAX_FRACTION = 0.25  # of a cycle; a phase further from an integer may belong to the next
 
@@ -32,13 +33,16 @@ class Adjustment(NamedTuple):
     squares: float  # the weighted sum of squared residuals
     redundancy: int  # double differences beyond the three that a baseline needs
     outliers: int
+    borderline: float  # the squares of those that more noise would explain
     weights: Floats  # (rows,) zero for those left out
 
     def widened_covariance(self) -> Floats:
         """For an epoch with large residuals. Outliers count too: the wrong ones may be blamed."""
-        squares = _EPOCH_PRIOR + self.squares + _OUTLIER * self.outliers
-        count = _EPOCH_PRIOR + max(self.redundancy, 0) + self.outliers
-        return self.covariance * (squares / count) if squares > count else self.covariance
+        squares = self.squares + _OUTLIER * self.outliers
+        count = max(self.redundancy, 0) + self.outliers
+        if squares <= count:
+            return self.covariance
+        return self.covariance * ((_EPOCH_PRIOR + squares) / (_EPOCH_PRIOR + count))
 
 
 def from_codes(rows: Rows, variance: float) -> Adjustment:
@@ -94,9 +98,11 @@ def _without_integers(
 
 
 @kernel
-def _adjust(rows: Rows, values: Floats, weights: Floats) -> tuple[Floats, Floats, float, int, int]:
+def _adjust(
+    rows: Rows, values: Floats, weights: Floats
+) -> tuple[Floats, Floats, float, int, int, float]:
     """Solve, and zero the weight of the worst outlier, until there is none that can be told."""
-    baseline = np.empty(3)
+    baseline, borderline = np.empty(3), 0.0
     while True:
         centred, shares, redundancy = _centre(rows, values, weights)
         covariance, right = np.zeros((3, 3)), np.zeros(3)
@@ -121,8 +127,9 @@ def _adjust(rows: Rows, values: Floats, weights: Floats) -> tuple[Floats, Floats
             outliers = 0
             for i in range(len(rows)):
                 outliers += weights[i] == 0 and not math.isnan(values[i])
-            return baseline, covariance, squares, redundancy, outliers
+            return baseline, covariance, squares, redundancy, outliers, borderline
         weights[worst] = 0.0
+        borderline += worst_test if worst_test < _GROSS else 0.0
 
 
 @kernel

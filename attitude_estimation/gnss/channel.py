@@ -20,6 +20,7 @@ from attitude_estimation.gnss.settings import BaselineSettings
 FIXED, FLOAT, NONE = "fixed", "float", "none"
 
 _USELESS = 300.0**2  # m², the summed variance of a solution from too few satellites
+_FURTHEST = 1e5  # m; such a baseline comes from damaged data
 _REPEATED_ERRORS = 3.0**2  # a filter takes float baselines as independent, but multipath lasts
 _FEWEST_DOUBLES = 3
 _SETTLING = 12.0  # s in which a receiver finds the polarity of a signal, flagged or not
@@ -79,14 +80,15 @@ class Channel:
         self._rows = rows
         satellites = _note_locks(rows, time, self._locked_since)
         codes = from_codes(rows, self.code_noise.variance)
-        if not total_variance(codes.covariance) < _USELESS:
+        is_near = math.hypot(*codes.baseline_enu.tolist()) < _FURTHEST
+        if not (is_near and total_variance(codes.covariance) < _USELESS):
             self._float = Baseline(NONE, np.full(3, np.nan), np.full((3, 3), np.nan), satellites)
             self.skip()
             return None
         if codes.outliers:  # most often reflections, whose phase is no better
             rows["phase"][codes.weights == 0] = math.nan
         covariance = codes.widened_covariance()
-        self.code_noise.learn(codes.squares, codes.redundancy, news)
+        self.code_noise.learn(codes.squares + codes.borderline, codes.redundancy, news)
         self._float = Baseline(FLOAT, codes.baseline_enu, covariance * _REPEATED_ERRORS, satellites)
         doubles = double_differences(
             rows, self.phase_noise.variance, self._antenna, self._suspect, self._searched

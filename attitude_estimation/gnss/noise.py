@@ -13,6 +13,7 @@ SHARED_MASTER = 0.5  # the correlation of two baselines' errors
 
 _PRIOR = 8.0  # residuals that the configured level counts for
 _MEMORY = 200.0  # residuals; older ones fade
+_NOISIER, _RISING_PACE = 2.5, 5.0  # too low a level is the dangerous error, so it mends sooner
 _RANGE = (0.2**2, 4.0**2)  # of the variance, around the configured one
 
 
@@ -28,6 +29,9 @@ class NoiseLevel:
         """Take an epoch's weighted squared residuals, of which the share `news` is new."""
         if not self._adapts or redundancy < 1:
             return
+        squares = min(squares, _RANGE[1] * redundancy)
+        if squares > _NOISIER * redundancy:
+            news = min(news * _RISING_PACE, 1.0)
         fading = math.exp(-news * redundancy / _MEMORY)
         self._squares = fading * self._squares + news * squares * self.variance
         self._count = fading * self._count + news * redundancy

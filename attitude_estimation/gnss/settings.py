@@ -48,7 +48,7 @@ class BaselineSettings(Settings):
         math.radians(7), "Lower satellites are not used.", "rad", low=0, high=1.2
     )
     code_sigma: float = setting(
-        0.25,
+        0.35,
         "Code noise of one receiver; a strong signal overhead has 1.5 times this.",
         "m",
         low=0.01,

@@ -94,7 +94,7 @@ class GnssBaseline(Stage):
                 "status": baseline.status + (" (aided)" if _is_aided(baseline) else ""),
                 "satellites": baseline.satellites,
                 "probability": round(verdict.probability, 5) if verdict else 0.0,
-                "ratio": round(verdict.ratio, 2) if verdict else math.nan,
+                "ratio": round(float(verdict.ratio), 2) if verdict else math.nan,
                 "code sigma (m)": round(math.sqrt(channel.code_noise.variance), 3),
                 "phase sigma (m)": round(math.sqrt(channel.phase_noise.variance), 5),
             }
