@@ -11,9 +11,11 @@ from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import Attitude, Floats
 from attitude_estimation.estimators.base import AidRecord, Estimator, Observation, VectorPair
-from attitude_estimation.geometry.rotations import rotate
+from attitude_estimation.gnss.attitude import linearise
+from attitude_estimation.gnss.noise import chi_square_limit
 
 _MAX_PENDING = 3  # epochs that wait for a baseline before it is taken to be silent
+_GATE_SIGMAS = 5.0  # of the misfit beyond which the attitude's covariance is widened
 _LEAST_VARIANCE = 1e-8  # m²
 
 
@@ -43,8 +45,8 @@ class BaselineEstimator(Estimator):
         self._answered_ns: int | None = None
         self._records: dict[str, AidRecord] = {}
 
-    def estimate(self, stamp_ns: int, baselines: Baselines) -> tuple[Attitude, float]:
-        """The attitude up to this epoch, and its test ratio."""
+    def estimate(self, stamp_ns: int, baselines: Baselines) -> Attitude:
+        """The attitude up to this epoch."""
         raise NotImplementedError
 
     def observe(self, name: str, observation: Observation) -> Attitude | None:
@@ -76,12 +78,18 @@ class BaselineEstimator(Estimator):
 
     def _answer(self, stamp_ns: int, pairs: dict[str, VectorPair]) -> Attitude:
         self._answered_ns = stamp_ns
-        attitude, test_ratio = self.estimate(stamp_ns, _stacked([pairs[n] for n in sorted(pairs)]))
+        names = sorted(pairs)
+        baselines = _stacked([pairs[name] for name in names])
+        attitude = self.estimate(stamp_ns, baselines)
+        residual, _, noise = linearise(attitude.q_world_body[-1], *baselines)
+        misfit = float(residual @ np.linalg.solve(noise, residual))
+        test_ratio = misfit / chi_square_limit(_GATE_SIGMAS, len(residual))
+        if test_ratio > 1 and len(names) > 1:  # a lone baseline's length says nothing of its angles
+            attitude.covariance[-1] *= test_ratio
         for name, record in self._records.items():
             if name not in pairs and record.state == "active":
                 record.state, record.fused = "silent", False
-        for name, pair in pairs.items():
-            innovation = pair.world - rotate(attitude.q_world_body[-1], pair.body)
+        for name, innovation in zip(names, residual.reshape(-1, 3), strict=True):
             self._records[name] = AidRecord(stamp_ns, innovation, test_ratio, True, "active")
         return attitude
 

@@ -18,10 +18,10 @@ from attitude_estimation.core.settings import Settings, setting
 from attitude_estimation.estimators.baseline_epochs import BaselineEstimator, Baselines, one_row
 from attitude_estimation.geometry import rotations
 from attitude_estimation.gnss.attitude import Estimate, direct, least_squares, linearise
-from attitude_estimation.gnss.noise import chi_square_limit
 
 _FIRST_RATE_SIGMA = 1.0  # rad/s
-_GATE_SIGMAS = 1.0  # of the disagreement that is put down to a manoeuvre
+_GATE = 5.2  # a larger surprise, which noise gives one time in six, is put down to a manoeuvre
+_UNSEEN_ACCELERATION = 0.01  # rad/s²
 _AGITATION_STEP = 4.0  # of the acceleration's variance
 _CALMING = 0.2  # of that variance, in each epoch
 _WILDEST = 30.0**2  # (rad/s²)²
@@ -54,18 +54,21 @@ class RateEkf(BaselineEstimator):
         self._stamp_ns: int | None = None
         self._steps_ns: list[int] = []  # the last few
 
-    def estimate(self, stamp_ns: int, baselines: Baselines) -> tuple[Attitude, float]:
+    def estimate(self, stamp_ns: int, baselines: Baselines) -> Attitude:
         inflated = baselines.world_covariances * self._tuning.inflation**2
         baselines = baselines._replace(world_covariances=inflated)
         alone = least_squares(*baselines)
         before_ns, self._stamp_ns = self._stamp_ns, stamp_ns
-        if before_ns is None:
+        rows, is_stepped = [], False
+        if before_ns is not None:
+            rows, dt = self._coast(before_ns, stamp_ns), (stamp_ns - before_ns) / SECOND
+            is_stepped = not self._has_nothing_to_add(dt, alone) and self._step(
+                dt, baselines, alone
+            )
+        if not is_stepped:
             self._start(alone)
-            return self._output(stamp_ns, self._q, self._covariance), 0.0
-        rows = self._coast(before_ns, stamp_ns)
-        test_ratio = self._step((stamp_ns - before_ns) / SECOND, baselines, alone)
         rows.append(self._output(stamp_ns, self._q, self._covariance))
-        return Attitude.joined(rows), test_ratio
+        return Attitude.joined(rows)
 
     def _start(self, alone: Estimate) -> None:
         self._q, self._rate = alone.q_world_body, np.zeros(3)
@@ -85,58 +88,44 @@ class RateEkf(BaselineEstimator):
         aheads_ns = [(stamp_ns - before_ns) * step // steps for step in range(1, steps)]
         return [self._output(before_ns + each, *self._predict(each / SECOND)) for each in aheads_ns]
 
-    def _predict(self, dt: float) -> tuple[Floats, Floats]:
+    def _predict(self, dt: float, is_blind: bool = True) -> tuple[Floats, Floats]:
+        """Where no sharp baseline would show a manoeuvre, one is allowed for."""
+        agitation = max(self._agitation, _UNSEEN_ACCELERATION**2 if is_blind else 0.0)
         transition = np.eye(6) + dt * np.eye(6, k=3)
         drive = np.kron([[dt**4 / 4, dt**3 / 2], [dt**3 / 2, dt**2]], np.eye(3))
         q = rotations.multiply(rotations.from_rotation_vector(self._rate * dt), self._q)
-        return q, transition @ self._covariance @ transition.T + self._agitation * drive
+        return q, transition @ self._covariance @ transition.T + agitation * drive
 
-    def _step(self, dt: float, baselines: Baselines, alone: Estimate) -> float:
-        """Predict and update, or start afresh where the filter has nothing to add."""
+    def _has_nothing_to_add(self, dt: float, alone: Estimate) -> bool:
+        if dt > max(self._tuning.max_coast, 1.5 * min(self._steps_ns) / SECOND):
+            return True
+        if self._line_body is not None:
+            return alone.unseen_axis is None
+        return bool(np.trace(self._covariance[:3, :3]) > _LINEAR)
+
+    def _step(self, dt: float, baselines: Baselines, alone: Estimate) -> bool:
+        """Predict and update. False if no manoeuvre explains the baselines."""
         self._agitation = max(self._agitation * _CALMING, self._tuning.angular_acceleration**2)
-        was_lost = np.trace(self._covariance[:3, :3]) > _LINEAR and self._line_body is None
-        is_roll_back = self._line_body is not None and alone.unseen_axis is None
-        if (
-            was_lost
-            or is_roll_back
-            or dt > max(self._tuning.max_coast, 1.5 * min(self._steps_ns) / SECOND)
-        ):
-            self._start(alone)
-            return 0.0
-        while True:
-            q, covariance = self._predict(dt)
+        while self._agitation <= _WILDEST:
+            q, covariance = self._predict(dt, is_blind=not _is_sharp(alone))
             residual, design, noise = self._measure(q, baselines, alone)
-            spread = design @ covariance @ design.T + noise
-            weighted = design[:, :3].T @ np.linalg.inv(spread)
-            pull = weighted @ residual  # leaves out the misfit that no attitude can mend
-            surprise = pull @ np.linalg.solve(weighted @ design[:, :3] + 1e-9 * np.eye(3), pull)
-            test_ratio = float(surprise / chi_square_limit(_GATE_SIGMAS, 3))
-            if test_ratio < 1:
-                break
+            inverse = np.linalg.inv(design @ covariance @ design.T + noise)
+            if _surprise(residual, design[:, :3], inverse) < _GATE:
+                gain = covariance @ design.T @ inverse
+                correction, kept = gain @ residual, np.eye(6) - gain @ design
+                turn = rotations.from_rotation_vector(correction[:3])
+                self._q = rotations.unit(rotations.multiply(turn, q))
+                self._rate = self._rate + correction[3:]
+                self._covariance = kept @ covariance @ kept.T + gain @ noise @ gain.T  # Joseph
+                return True
             self._agitation *= _AGITATION_STEP
-            if self._agitation > _WILDEST:
-                self._start(alone)
-                return test_ratio
-        gain = np.linalg.solve(spread, design @ covariance).T
-        correction, kept = gain @ residual, np.eye(6) - gain @ design
-        self._q = rotations.unit(
-            rotations.multiply(rotations.from_rotation_vector(correction[:3]), q)
-        )
-        self._rate = self._rate + correction[3:]
-        self._covariance = kept @ covariance @ kept.T + gain @ noise @ gain.T  # Joseph's form
-        return test_ratio
+        return False
 
     def _measure(
         self, q: Floats, baselines: Baselines, alone: Estimate
     ) -> tuple[Floats, Floats, Floats]:
         """Residual, design and noise, linearised at the epoch's own attitude if that is sharp."""
-        about = q
-        if alone.unseen_axis is None and np.trace(alone.covariance) < _LINEAR:
-            about = alone.q_world_body
-        elif alone.unseen_axis is not None:
-            axis = alone.unseen_axis
-            if np.trace(alone.covariance) - axis @ alone.covariance @ axis < _LINEAR:
-                about = _swing(q, alone)
+        about = _nearest(q, alone) if _is_sharp(alone) else q
         residual, design, noise = linearise(about, *baselines)
         residual = residual + design @ rotations.error_vector(about, q)
         if self._line_body is not None:
@@ -152,16 +141,27 @@ class RateEkf(BaselineEstimator):
         if self._line_body is not None:
             line = rotations.rotate(q, self._line_body)
             q = direct(self._line_body[None], line[None])
-            across = np.eye(3) - np.outer(line, line)
-            covariance = across @ covariance @ across + UNKNOWN_ANGLE_VARIANCE * np.outer(
-                line, line
-            )
+            along = np.outer(line, line)
+            across = np.eye(3) - along
+            covariance = across @ covariance @ across + UNKNOWN_ANGLE_VARIANCE * along
         return one_row(stamp_ns, q, covariance)
 
 
-def _swing(q: Floats, alone: Estimate) -> Floats:
-    """The attitude nearest to `q` that has the line of the antennas where the epoch saw it."""
+def _surprise(residual: Floats, design: Floats, weight: Floats) -> float:
+    """The squared, normalised residual, without the part that no attitude can mend."""
+    pull = design.T @ weight @ residual
+    return pull @ np.linalg.solve(design.T @ weight @ design + 1e-9 * np.eye(3), pull)
+
+
+def _is_sharp(alone: Estimate) -> bool:
+    axis = np.zeros(3) if alone.unseen_axis is None else alone.unseen_axis
+    return bool(np.trace(alone.covariance) - axis @ alone.covariance @ axis < _LINEAR)
+
+
+def _nearest(q: Floats, alone: Estimate) -> Floats:
+    """Of the attitudes that the epoch allows, the one nearest to `q`."""
+    if (axis := alone.unseen_axis) is None:
+        return alone.q_world_body
     error = rotations.multiply(q, rotations.conjugate(alone.q_world_body))
-    axis = np.asarray(alone.unseen_axis)
     twist = 2 * np.arctan2(error[1:] @ axis, error[0]) * axis
     return rotations.multiply(rotations.from_rotation_vector(twist), alone.q_world_body)
