@@ -96,7 +96,7 @@ def test_baselines_serve_where_the_bag_has_no_observations(attitude, tmp_path):
     run = attitude(
         "estimate", bag, "-o", tmp_path / "o.csv", "--config", tmp_path / "two.yaml", *QUICK
     )
-    assert "gnss/b/baseline from /gnss/b/baseline" in run.out
+    assert "; /gnss/b/baseline" in run.out
     assert worst_error(tmp_path / "o.csv") < 0.5
 
 

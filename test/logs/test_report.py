@@ -33,7 +33,7 @@ def test_error_against_a_slower_reference_that_changes_sign(block):
         meter.add(estimate.rows(slice(start, start + block)))
     errors = meter.errors()
     assert errors.rows == 9001 and errors.heading == pytest.approx(2, abs=0.01)
-    assert errors.inclination < 0.04
+    assert errors.inclination < 0.04 and errors.median == pytest.approx(2, abs=0.01)
 
 
 def test_holes_in_the_reference_are_not_scored_and_laps_are_kept_apart():

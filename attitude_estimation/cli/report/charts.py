@@ -13,6 +13,7 @@ from attitude_estimation.core.samples import Floats
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 1000, 104, 14, 8, 24  # the plot's margins, in its units
 _LANE = 24  # height of an aid's row
+_LEAST = 1e-3  # on a logarithmic axis
 _BREAK = 0.02  # share of the time axis without data, across which no line is drawn
 
 
@@ -34,37 +35,32 @@ def line_chart(
     logarithmic: bool = False,
     height: int = 150,
 ) -> str:
-    """A figure. Values beyond `limits` are drawn at the edge."""
-    series = [each for each in series if len(each.seconds)]
+    """A figure, or nothing if there are no values. Lines leave it where they pass `limits`."""
+    series = [_logarithm(each) if logarithmic else each for each in series if len(each.seconds)]
     if not series:
         return ""
-    if logarithmic:
-        floor = 1e-3
-        series = [
-            each._replace(
-                low=np.log10(np.fmax(each.low, floor)), high=np.log10(np.fmax(each.high, floor))
-            )
-            for each in series
-        ]
     low, high = limits or (min(s.low.min() for s in series), max(s.high.max() for s in series))
-    low, high = (math.floor(low), math.floor(high) + 1) if logarithmic else _padded(low, high)
+    low, high = _padded(math.floor(low) if logarithmic else low, high)
 
     def to_y(value: Floats | float) -> Floats:
-        return _TOP + (high - np.clip(value, low, high)) / (high - low) * height
+        return _TOP + np.clip((high - value) / (high - low), -1, 2) * height
 
-    parts = []
-    for tick in range(int(low), int(high) + 1) if logarithmic else _ticks(low, high, 4):
+    grid, lines = [], []
+    for tick in (
+        range(math.ceil(low), math.floor(high) + 1) if logarithmic else _ticks(low, high, 4)
+    ):
         y, label = to_y(tick), f"{10.0**tick if logarithmic else tick:g}"
-        parts.append(f'<path class="grid" d="M{_LEFT} {y:.1f}H{_WIDTH - _RIGHT}"/>')
-        parts.append(f'<text x="{_LEFT - 8}" y="{y + 4:.1f}" text-anchor="end">{label}</text>')
+        grid.append(f'<path class="grid" d="M{_LEFT} {y:.1f}H{_WIDTH - _RIGHT}"/>')
+        grid.append(f'<text x="{_LEFT - 8}" y="{y + 4:.1f}" text-anchor="end">{label}</text>')
     for each in series:
         path = "".join(
             _band(_to_x(each.seconds[run], duration), to_y(each.low[run]), to_y(each.high[run]))
             for run in _runs(each, duration)
         )
-        parts.append(f'<path class="band {each.style}" d="{path}"/>')
+        lines.append(f'<path class="band {each.style}" d="{path}"/>')
+    window = f'<svg y="{_TOP}" height="{height}" viewBox="0 {_TOP} {_WIDTH} {height}">'
     keys = {each.label: each.style for each in series}
-    return _figure(title, keys, parts, duration, height)
+    return _figure(title, keys, [*grid, window, *lines, "</svg>"], duration, height)
 
 
 def lane_chart(
@@ -109,6 +105,11 @@ def _figure(
     )
 
 
+def _logarithm(series: Series) -> Series:
+    low, high = np.log10(np.fmax([series.low, series.high], _LEAST))
+    return series._replace(low=low, high=high)
+
+
 def _to_x(seconds: Floats, duration: float) -> Floats:
     return _LEFT + np.clip(seconds / duration, 0, 1) * (_WIDTH - _LEFT - _RIGHT)
 
@@ -131,7 +132,7 @@ def _band(x: Floats, low_y: Floats, high_y: Floats) -> str:
 
 def _padded(low: float, high: float) -> tuple[float, float]:
     margin = max(0.04 * (high - low), 1e-3)
-    return low - margin if low else 0.0, high + margin
+    return low - margin, high + margin
 
 
 def _ticks(low: float, high: float, most: int) -> list[float]:

@@ -15,6 +15,7 @@ from attitude_estimation.geometry.rotations import error_angles, error_vector, t
 TOTAL, HEADING, INCLINATION, REFERENCE_ANGLES = range(4)  # columns of the trace, in degrees
 _LONGEST_GAP_NS = SECOND // 4  # in the reference, that is interpolated across
 _PATIENCE_NS = SECOND  # how much later than an estimate its reference may arrive
+_SIZES = np.geomspace(1e-4, 181, 6000)  # degrees: the median is known to a quarter of a per cent
 _MOST_WAITING = 20_000  # rows, which only stamps that stand still can reach
 
 
@@ -24,7 +25,7 @@ class Errors(NamedTuple):
     total: float
     heading: float
     inclination: float
-    worst_inclination: float
+    median: float  # of the total error; unlike the RMS, not ruled by the first second
     within_3_sigma: float  # share of the rows, on the worst axis
     rows: int
 
@@ -39,7 +40,7 @@ class ErrorMeter:
         self._latest_ns = np.iinfo(np.int64).min // 2  # of the reference
         self._previous_ns = self._latest_ns  # of the estimates
         self._waiting: list[Attitude] = []
-        self._rows, self._worst = 0, 0.0
+        self._rows, self._histogram = 0, np.zeros(len(_SIZES))
         self._squares, self._within = np.zeros(3), np.zeros(3)
 
     def add_reference(self, reference: Attitude) -> None:
@@ -60,7 +61,8 @@ class ErrorMeter:
             return None
         total, heading, inclination = np.sqrt(self._squares / self._rows).tolist()
         within = float(self._within.min()) / self._rows
-        return Errors(total, heading, inclination, self._worst, within, self._rows)
+        median = float(_SIZES[np.searchsorted(np.cumsum(self._histogram), self._rows / 2)])
+        return Errors(total, heading, inclination, median, within, self._rows)
 
     def _score_covered(self, estimate: Attitude) -> None:
         for restarts, part in _laps(estimate, self._previous_ns):
@@ -97,7 +99,8 @@ class ErrorMeter:
         self._rows += len(error)
         self._squares += np.sum(angles[known] ** 2, axis=0)
         self._within += np.sum(error**2 <= 9 * variance, axis=0)
-        self._worst = float(angles[known, INCLINATION].max(initial=self._worst))
+        sizes = np.searchsorted(_SIZES, angles[known, TOTAL])
+        self._histogram += np.bincount(sizes, minlength=len(_SIZES))
 
     def _reference_at(self, stamp_ns: Stamps) -> Floats:
         """The reference's quaternions, or NaN. What lies before these stamps is then forgotten."""

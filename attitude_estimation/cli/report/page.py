@@ -76,20 +76,22 @@ class _Page:
             "RMS total (°)",
             "heading (°)",
             "inclination (°)",
+            "median total (°)",
             "within 3 sigma",
             "rows",
         )
         rows: list[Sequence[object]] = [
-            (name, *(f"{x:.3f}" for x in e[:3]), f"{e.within_3_sigma:.1%}", e.rows)
+            (name, *(f"{x:.3f}" for x in e[:4]), f"{e.within_3_sigma:.1%}", e.rows)
             for name, e in ranked
         ]
         silent = [name for name in self._report.meters if name not in self._errors]
-        rows += [(name, *"––––", 0) for name in silent]
+        rows += [(name, *"–––––", 0) for name in silent]
         series = []
         for index, (name, meter) in enumerate(self._report.meters.items()):
             seconds, _, high = meter.trace.column(errors.TOTAL)
             late = ((meter.elapsed.origin_ns or 0) - (self._report.elapsed.origin_ns or 0)) / SECOND
-            series.append(_peaks(Series(name, f"c{index % COLOURS}", seconds + late, high, high)))
+            style = f"c{index % COLOURS}" + " main" * (name == self.method)
+            series.append(_peaks(Series(name, style, seconds + late, high, high)))
         title = "Greatest total error in each moment (°)"
         chart = line_chart(title, series, self._duration, logarithmic=True, height=280)
         return _table(header, rows, "numbers") + chart

@@ -16,6 +16,7 @@ section { margin: 16px 0; padding: 18px 22px; background: var(--card); border-ra
   border: 1px solid var(--rule); }
 .figures { display: flex; flex-wrap: wrap; gap: 8px 44px; margin-bottom: 12px; color: var(--soft); }
 .figures b { display: block; font-size: 26px; color: var(--ink); }
+figcaption span { white-space: nowrap; }
 .stages { columns: 420px; column-gap: 36px; }
 .stages > div { break-inside: avoid; padding-bottom: 18px; }
 table { width: 100%; border-collapse: collapse; font-size: 14px;
@@ -35,12 +36,13 @@ figcaption { display: flex; flex-wrap: wrap; gap: 0 16px; font-size: 13px; color
 figcaption b { margin-right: auto; font-size: 14px; color: var(--ink); }
 figcaption i { display: inline-block; width: 14px; height: 9px; margin-right: 5px;
   border-radius: 2px; background: var(--colour); }
-svg { display: block; width: 100%; }
+figure > svg { display: block; width: 100%; }
 svg text { fill: var(--soft); font-size: 11.5px; }
 rect { fill: var(--colour); }
 .grid { stroke: var(--rule); }
 .band { stroke: var(--colour); fill: var(--colour); fill-opacity: .55; stroke-width: 1.1;
   stroke-linejoin: round; }
+.band.main { stroke-width: 2.4; }
 .band.reference { stroke-width: 3; }
 .reference, .bound, .not-used { --colour: var(--pale); }
 .reset { --colour: var(--ink); }

@@ -33,10 +33,8 @@ def summarise(pipeline: Pipeline, meter: ErrorMeter, log: Log | None) -> list[tu
     health = healths(pipeline, log)
     facts = []
     if log:
-        read = [
-            f"{topic} from {place}" for topic, place in log.sources.items() if topic != topics.TRUTH
-        ]
-        facts.append(("read", f"{log.kind}: {'; '.join(read)}"))
+        read = [place for topic, place in log.sources.items() if topic != topics.TRUTH]
+        facts.append(("read", f"{log.kind}: {'; '.join(dict.fromkeys(read))}"))
     facts.append(("north", _north(health[catalog.ESTIMATOR], log)))
     counts = [
         f"{name}: {count}"
@@ -45,7 +43,7 @@ def summarise(pipeline: Pipeline, meter: ErrorMeter, log: Log | None) -> list[tu
         if count and _LOSS.search(name)
     ]
     if counts:
-        facts.append(("counted", "; ".join(counts)))
+        facts.append(("counted", "; ".join(dict.fromkeys(counts))))
     problems = [key for each in health.values() for key in each.history]
     facts.append(("warnings", "; ".join(dict.fromkeys(problems)) or "none"))
     return facts + _error(meter, log)
