@@ -23,7 +23,7 @@ _TICK = 0.5  # s; half an epoch, since stamps are not quite on the second
 
 
 def run(quick: bool) -> None:
-    seeds = 2 if quick else 20
+    seeds = 2 if quick else 10
     print_table(
         f"Scenario arm, {seeds} seeds: RMS of the total error in degrees (simulated)",
         (
@@ -35,7 +35,7 @@ def run(quick: bool) -> None:
     print_table(
         "Single epochs of GPS L1 on the arm whose best candidate is true, in % (simulated)",
         ("satellites", "LAMBDA", "baseline-constrained", "multivariate-constrained"),
-        (_searches(count, 3 if quick else 30) for count in range(4, 9)),
+        (_searches(count, 3 if quick else 20) for count in range(4, 9)),
     )
 
 

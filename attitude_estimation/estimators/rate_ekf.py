@@ -109,7 +109,7 @@ class RateEkf(BaselineEstimator):
         while self._agitation <= _WILDEST:
             q, covariance = self._predict(dt, is_blind=not _is_sharp(alone))
             residual, design, noise = self._measure(q, baselines, alone)
-            inverse = np.linalg.inv(design @ covariance @ design.T + noise)
+            inverse: Floats = np.linalg.inv(design @ covariance @ design.T + noise)
             if _surprise(residual, design[:, :3], inverse) < _GATE:
                 gain = covariance @ design.T @ inverse
                 correction, kept = gain @ residual, np.eye(6) - gain @ design
@@ -150,7 +150,7 @@ class RateEkf(BaselineEstimator):
 def _surprise(residual: Floats, design: Floats, weight: Floats) -> float:
     """The squared, normalised residual, without the part that no attitude can mend."""
     pull = design.T @ weight @ residual
-    return pull @ np.linalg.solve(design.T @ weight @ design + 1e-9 * np.eye(3), pull)
+    return float(pull @ np.linalg.solve(design.T @ weight @ design + 1e-9 * np.eye(3), pull))
 
 
 def _is_sharp(alone: Estimate) -> bool:

@@ -55,7 +55,7 @@ def least_squares(
             q, body, world, body_covariances[order], world_covariances[order]
         )
         weighted = np.linalg.solve(noise, design).T
-        covariance = np.linalg.inv(weighted @ design + np.eye(3) / UNKNOWN_ANGLE_VARIANCE)
+        covariance: Floats = np.linalg.inv(weighted @ design + np.eye(3) / UNKNOWN_ANGLE_VARIANCE)
         if vagueness[order[0]] < _VAGUE:
             q = rotations.multiply(
                 rotations.from_rotation_vector(covariance @ weighted @ residual), q

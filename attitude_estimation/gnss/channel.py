@@ -77,7 +77,7 @@ class Channel:
 
     def measure(self, rows: Rows, time: float, news: float) -> Measured | None:
         """Solve the codes. None if there is too little for a search."""
-        self._rows = rows
+        self._rows, self._time = rows, time
         satellites = _note_locks(rows, time, self._locked_since)
         codes = from_codes(rows, self.code_noise.variance)
         is_near = math.hypot(*codes.baseline_enu.tolist()) < _FURTHEST
@@ -110,7 +110,8 @@ class Channel:
         if not verdict.accepted or phases.redundancy < 0:
             return self._float
         if not self._settings.single_epoch:
-            self._suspect[rows["slot"]] = phases.weights == 0
+            left_out = rows["slot"][phases.weights == 0]
+            self._suspect[left_out], self._locked_since[left_out] = True, self._time
         enu, covariance = phases.baseline_enu, phases.widened_covariance()
         length = math.hypot(*enu.tolist())
         if verdict.is_constrained:
@@ -122,7 +123,10 @@ class Channel:
 
 @kernel
 def _note_locks(rows: Rows, time: float, locked_since: Floats) -> int:
-    """Weigh down the few signals that were locked moments ago. Returns the number of satellites."""
+    """Weigh down the few signals that were locked, or left out, moments ago.
+
+    Returns the number of satellites.
+    """
     since = np.empty(len(rows))
     satellites = young = 0
     for i in range(len(rows)):

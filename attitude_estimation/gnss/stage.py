@@ -177,7 +177,7 @@ def _usable(table: Table) -> Table | None:
         return None
     if rows.dtype is not OBSERVATION or not rows.flags.carray:
         names = OBSERVATION.names or ()
-        fields = rows.dtype.fields or {}
+        fields: Any = rows.dtype.fields or {}
         if any(
             name not in fields or fields[name][0].shape != OBSERVATION[name].shape for name in names
         ):
