@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from attitude_estimation.cli.common import OUTPUT, progress, safe_output
 from attitude_estimation.cli.report.comparison import compare
@@ -13,7 +15,7 @@ from attitude_estimation.cli.supervisor import Supervisor, keep_ros_local, requi
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import log
-from attitude_estimation.core.samples import SECOND, Attitude
+from attitude_estimation.core.samples import SECOND, Attitude, Stamped
 from attitude_estimation.estimators.methods import METHODS
 from attitude_estimation.simulation import scenarios
 from attitude_estimation.simulation.scenario import Scenario
@@ -30,7 +32,7 @@ _COLUMNS = "{:<14} {:>8} {:>8} {:>12}"
     metavar="HTML", help="Where to write the page of plots.",
 )  # fmt: skip
 @click.option("--seed", type=click.IntRange(0), default=0, help="Picks the sensors' errors.")
-@click.option("--duration", type=float, metavar="SECONDS", help="Cut the flight short.")
+@click.option("--duration", type=click.FloatRange(3), metavar="S", help="Cut the flight short.")
 def command(page: Path, seed: int, duration: float | None) -> None:
     """Fly a simulated UAV through the real nodes, and compare the methods."""
     require_ros()
@@ -50,15 +52,24 @@ def command(page: Path, seed: int, duration: float | None) -> None:
         log.disabled = True  # the nodes have said it all
         try:
             title = "Simulated flight"
-            report = compare(scenario.samples(), configuration_for, [*METHODS], title, {LIVE: live})
+            report = compare(_scored(scenario), configuration_for, [*METHODS], title, {LIVE: live})
         finally:
             log.disabled = False
         report.write(scratch)
-    click.echo("\nRMS error in degrees, against the simulation's truth:")
+    click.echo("\nRMS error in degrees against the simulation's truth, after the first second:")
     click.echo(_COLUMNS.format("method", "total", "heading", "inclination"))
     for name, errors in sorted(report.errors().items(), key=lambda item: item[1].total):
         click.echo(_COLUMNS.format(name, *(f"{angle:.2f}" for angle in errors[:3])))
     click.echo(f"\nReport: {page.resolve()}")
+
+
+def _scored(scenario: Scenario) -> Iterator[Stamped]:
+    """The samples, without the truth of the first second, in which every method is aligning."""
+    for topic, sample in scenario.samples():
+        if isinstance(sample, Attitude):
+            sample = sample.rows(sample.stamp_ns >= scenario.site.start_ns + SECOND)
+        if np.size(sample.stamp_ns):
+            yield topic, sample
 
 
 def _fly(processes: list[plan.Process], scenario: Scenario) -> Attitude:
@@ -68,6 +79,8 @@ def _fly(processes: list[plan.Process], scenario: Scenario) -> Attitude:
 
     names = ", ".join(process.executable for process in processes)
     click.echo(f"Flying for {scenario.duration:g} s with these nodes, over DDS: {names}.")
+    events = ", ".join(f"{name} at {start:g} s" for name, (start, _) in scenario.events.items())
+    click.echo(f"They will warn of what they meet: {events}.")
     with (
         Supervisor(processes) as nodes,
         recording({topics.POSE: Attitude}) as recorder,

@@ -51,7 +51,8 @@ def test_killing_each_front_end_does_not_interrupt_the_attitude(rig):
         values = rig.values("attitude_estimator") if "attitude_estimator" in rig.statuses else {}
         return {values.get(f"aid {name}") for name in ("radio/mast", "baseline/left")}
 
-    rig.until(lambda: aids() == {"active"}, 280)
+    rig.await_nodes(*nodes)
+    rig.until(lambda: aids() == {"active"})
     front_ends = "array_doa", "gnss_los", "gnss_baseline", "imu_preprocessor"
     for name in front_ends:
         nodes[name][1].stop(signal.SIGKILL)
