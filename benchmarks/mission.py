@@ -1,4 +1,4 @@
-"""The simulated mission: all aids, all but one, each alone, and each with every fault.
+"""The simulated mission: with all the aids, with subsets of them, and with faults.
 
 The front ends run once for each seed, with all sensors. What they hand to the estimator is then
 replayed into a fresh estimator stage, less the aids that are left out, or with a fault put in.
@@ -41,6 +41,7 @@ AIDS = {
     "heading": topics.HEADING,
 }
 KINDS = ("magnetometer", "radio", "baseline", "velocity")
+SUBSETS = (KINDS, *itertools.combinations(KINDS, 3), ("velocity",), ("magnetometer",))
 FIRST_FAULT, FAULT_TIME, RECOVERY_TIME = 26.0, 8.0, 6.0  # s: five faults fill the banked turn
 HEADING_SIGMA, HEADING_RATE = math.radians(1), 5  # of the device that only the fault table has
 EVERY = 10  # one row in so many is scored
@@ -65,13 +66,13 @@ class Mission:
         pipeline = Pipeline.configured(Configuration([ROOT / "config" / "mission.yaml"]))
         estimator = pipeline.stages["attitude_estimator"]
         self.settings = replace(estimator.settings, use_heading=True)
-        self.raw, self.arrivals = [], []
+        raw, self.arrivals = [], []
         for arrival_ns, *stamped in self.scenario.arrivals():
-            self.raw.append(stamped)
+            raw.append(stamped)
             for topic, sample in [stamped, *pipeline.process(*stamped)]:
                 if topic in estimator.inputs:
                     self.arrivals.append(Arrival(arrival_ns, topic, sample))
-        self.recording = as_recording("mission", self.scenario, self.raw)
+        self.recording = as_recording("mission", self.scenario, raw)
 
     def subset(self, kinds: tuple[str, ...]) -> Replay:
         absent = {topic for name, topic in AIDS.items() if name.partition("/")[0] not in kinds}
@@ -161,11 +162,7 @@ def fly(seed: int) -> tuple[dict[str, list[float]], dict[tuple[str, str], list[f
     logging.disable(logging.WARNING)  # the faults are meant
     mission = Mission(seed)
     turn = mission.scenario.events["banked turn"]
-    subsets = {
-        ", ".join(kinds): _summarise(mission.subset(kinds), turn)
-        for count in (len(KINDS), len(KINDS) - 1, 1)
-        for kinds in itertools.combinations(KINDS, count)
-    }
+    subsets = {", ".join(kinds): _summarise(mission.subset(kinds), turn) for kinds in SUBSETS}
     subsets["VQF (magnetometer)"] = _summarise(mission.vqf(), turn)
     return subsets, {(aid, fault): row for aid in AIDS for fault, row in mission.faulty(aid)}
 

@@ -119,6 +119,15 @@ def test_aided_samples_do_not_outvote_the_truth():
     assert rig.run().heading[-1] < 3
 
 
+def test_aids_that_cannot_see_the_heading_do_not_defend_a_wrong_one():
+    """A parked body's velocity and a float baseline fit any heading."""
+    rig = without_compass(still(yaw=1.0), 12)
+    rig.add_heading(spoil=spoiler("heading", "rejected", 0, 2, 60))
+    rig.add_velocity()
+    rig.add_baseline(spoil=lambda _, pair: setattr(pair, "world_covariance", 4 * np.eye(3)))
+    assert rig.run().heading[-1] < 1
+
+
 def test_the_smoother_uses_the_aids():
     rig = without_compass(waving, 20, weaving)
     rig.add_velocity()

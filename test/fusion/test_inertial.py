@@ -104,6 +104,12 @@ def test_a_wrong_state_is_recovered_from(jump):
     assert any("resets" in key for key in rig.health.history)
 
 
+def test_a_glitch_of_the_gyro_in_motion_is_recovered_from():
+    rig = Rig(waving, 30, lambda t: 0.3 * np.sin(np.outer(t, [2.1, 3.3, 1.7])))
+    rig.gyro[2000] += rig.in_body([np.radians(20) * 100, 0, 0])[2000]
+    assert rig.run().tilt[rig.during(28)].max() < 2
+
+
 def test_a_long_gap_keeps_a_parked_robot_where_it_was():
     rig = Rig(still(0.1, 0, 1), 10)
     rig.t[rig.during(5)] += 3e8

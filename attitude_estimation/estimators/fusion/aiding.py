@@ -51,31 +51,61 @@ class Aiding:
         with np.errstate(all="ignore"):
             innovation = self._innovation(observation, time)
             value = tuple(innovation.value.tolist()) if _is_sound(innovation) else (math.nan,) * 3
-        if not lifecycle.screen(aid, now, now - time, value, state.rest.at_rest, True):
+        usable = lifecycle.screen(aid, now, now - time, value, state.rest.at_rest, True)
+        if not usable or state.aligning:
             return
-        if state.aligning:
-            return
-        aided = getattr(observation, "aided", False)
         if innovation.is_velocity:
-            innovation = self._prepare_velocity(aid, observation, time, innovation)
-        elif not state.true_north:
-            turn = None if aided else self._search(observation, time, 0.0)
+            self._fuse_velocity(aid, observation, time, innovation)
+        else:
+            self._fuse_direction(aid, observation, time, innovation)
+
+    def _fuse_direction(
+        self, aid: Aid, observation: Observation, time: float, innovation: Innovation
+    ) -> None:
+        """An observation that bears on the attitude alone. The first clear one gives true north."""
+        state = self._state
+        evidence = not getattr(observation, "aided", False) and _sees_heading(innovation)
+        if not state.true_north:
+            turn = self._search(observation, time, 0.0) if evidence else None
             if turn is None and not state.has_north:
                 return
             if turn is not None and abs(turn) > _WILD_TURN and self._vouches(state.compass.aid):
-                lifecycle.admit(aid, now, (turn, 0.0, 0.0), abs(turn) / _WILD_TURN, False)
-                self._reset_if_outvoted(aid, observation, time, innovation)
+                lifecycle.admit(
+                    aid, state.now[TIME], (turn, 0.0, 0.0), abs(turn) / _WILD_TURN, True
+                )
+                self._reset_if_outvoted(aid, observation, time)
                 return
             if turn is not None:
                 self._turn(aid, turn, 0.0, reset=False)
                 innovation = self._innovation(observation, time)
+        fused = self._offer(aid, time, innovation, evidence)
+        if evidence and not fused:
+            self._reset_if_outvoted(aid, observation, time)
+        elif evidence and state.true_north:
+            self._confirm_heading()
+
+    def _fuse_velocity(
+        self, aid: Aid, observation: Observation, time: float, innovation: Innovation
+    ) -> None:
+        """A velocity that fits speaks for the heading only while the body accelerates."""
+        state, vouched_at = self._state, aid.vouched_at
+        innovation = self._prepare_velocity(aid, observation, time, innovation)
+        if self._offer(aid, time, innovation, evidence=True):
+            state.motion.navigated_at = state.now[TIME]
+            if state.has_north and math.hypot(*state.motion.surge[:2]) > _TELLING_ACCELERATION:
+                self._confirm_heading()
+            else:
+                aid.vouched_at = vouched_at
+        elif self._outvotes_state(aid):
+            state.has_north = state.true_north = False
+            set_velocity(state, innovation.residual, _RESET_TILT)
+            lifecycle.restart(aid)
+
+    def _offer(self, aid: Aid, time: float, innovation: Innovation, evidence: bool) -> bool:
         residual, by_angle, noise, _, is_velocity, reach, memory = innovation
-        if offer(
-            self._box, aid, time, residual, by_angle, noise, is_velocity, reach, memory, aided
-        ):
-            self._note_agreement(is_velocity, aided)
-        elif not aided:
-            self._reset_if_outvoted(aid, observation, time, innovation)
+        return offer(
+            self._box, aid, time, residual, by_angle, noise, is_velocity, reach, memory, evidence
+        )
 
     def _predict(self, time: float) -> tuple[Prediction, Floats]:
         matrix = np.empty((3, 3))
@@ -122,17 +152,10 @@ class Aiding:
         set_north(state, turn, _NEW_HEADING, tilt_doubt, not reset)
         self._matcher = CourseMatcher()
 
-    def _note_agreement(self, is_velocity: bool, aided: bool) -> None:
+    def _confirm_heading(self) -> None:
         state = self._state
-        now = state.now[TIME]
-        if is_velocity:
-            state.motion.navigated_at = now
-            if not state.has_north or math.hypot(*state.motion.surge[:2]) < _TELLING_ACCELERATION:
-                return
-            state.true_north = True
-        if state.true_north and not aided:
-            state.trusted_for += min(now - state.vouched_at, _RECENT)
-            state.vouched_at = now
+        state.trusted_for += min(state.now[TIME] - state.vouched_at, _RECENT)
+        state.true_north, state.vouched_at = True, state.now[TIME]
 
     def _vouches(self, aid: Aid) -> bool:
         recent = self._state.now[TIME] - aid.vouched_at < _RECENT
@@ -152,26 +175,30 @@ class Aiding:
             support += self._vouches(state.compass.aid)
         return against > support
 
-    def _reset_if_outvoted(
-        self, aid: Aid, observation: Observation, time: float, innovation: Innovation
-    ) -> None:
-        state = self._state
+    def _reset_if_outvoted(self, aid: Aid, observation: Observation, time: float) -> None:
         if not self._outvotes_state(aid):
             return
-        if innovation.is_velocity:
-            state.has_north = state.true_north = False
-            set_velocity(state, innovation.residual, _RESET_TILT)
-            lifecycle.restart(aid)
-        elif (turn := self._search(observation, time, _RESET_TILT)) is not None:
-            self._turn(aid, turn, _RESET_TILT, reset=bool(state.true_north))
+        turn = self._search(observation, time, _RESET_TILT)
+        if turn is not None:
+            self._turn(aid, turn, _RESET_TILT, reset=bool(self._state.true_north))
+
+
+def _sees_heading(innovation: Innovation) -> bool:
+    """Whether it is sharp enough to tell a wrong heading; a float baseline fits any."""
+    by_yaw = innovation.by_angle[:, 2]
+    return bool(by_yaw @ np.linalg.solve(innovation.noise, by_yaw) > _NEW_HEADING**-2)
 
 
 def _is_sound(innovation: Innovation) -> bool:
     """Whether the numbers are finite, and the noise could be a covariance."""
-    (a, b, c), (_, d, e), (_, _, f) = innovation.noise.tolist()
-    determinant = a * (d * f - e * e) - b * (b * f - c * e) + c * (b * e - c * d)
-    positive = a > 0 and a * d > b * b and determinant > -1e-12 * a * d * f
-    return positive and math.isfinite(innovation.residual @ innovation.residual + a + d + f)
+    noise = innovation.noise
+    if not math.isfinite(innovation.residual @ innovation.residual + noise.sum()):
+        return False
+    try:
+        np.linalg.cholesky(noise)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 @cache

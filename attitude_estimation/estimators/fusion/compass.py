@@ -52,10 +52,10 @@ _UNKNOWN_FIELD = 15.0  # µT
 _FIELD_ASIDE = 0.16  # µT across the declination: half a degree, the error of the magnetic model
 _UNKNOWN_YAW = 1.0  # rad
 _LONGEST_SHARE = 1.0  # s: the most time that one window's samples may speak for
-_GATE = 16.0
+_GATE = 16.0  # of the squared, normalised innovation
 _OUTLIER = 5.3  # µT: a residual that fails the gate even when the state is certain
-_CALM_RESIDUAL = 1.2  # µT
-_CALM_RATE = 0.02  # rad/s
+_CALM_RESIDUAL = 1.2  # µT: a smaller one is no sign of a disturbance
+_CALM_RATE = 0.02  # rad/s at which a repeated reading may still be right
 _TRUE_NORTH_HOLDS = 60.0  # s for which a heading from another aid outranks a new field's
 
 
@@ -83,28 +83,11 @@ def add_field(state: State, reading: Triple, age: float) -> None:
 @inner
 def fuse_field(state: State) -> None:
     """Fuse the mean of the window's samples, and empty the sums."""
-    compass, now = state.compass, state.now[TIME]
-    # A reference that has shrunk through zero would hold the heading at the opposite one.
-    east, north, _ = get(state.estimate, FIELD)
-    flipped = east * math.sin(state.declination) + north * math.cos(state.declination) < 0
-    lost = not compass.started or (flipped and not state.true_north)
-    if not state.ready or (lost and not state.aligning):
+    compass = state.compass
+    if not state.ready or (_is_lost(state) and not state.aligning):
         _start(state)
     if not state.aligning:
-        share = max(min(now - compass.used_at, _LONGEST_SHARE), WINDOW / 10)
-        compass.used_at = now
-        field = _in_world(state, get(compass.field, 0))
-        body_axes = (
-            _in_world(state, get(compass.axes, 0)),
-            _in_world(state, get(compass.axes, 3)),
-            _in_world(state, get(compass.axes, 6)),
-        )
-        _smooth_reading(state, project(body_axes, field), share)
-        if _judge(state, field, body_axes, share):
-            update(state, HORIZON)
-            compass.misfit.duration = 0.0
-        else:
-            explain_misfit(state, field, body_axes, share)
+        _correct(state)
     compass.count = 0
     put(compass.field, 0, ZERO)
     put(compass.swing, 0, ZERO)
@@ -113,16 +96,38 @@ def fuse_field(state: State) -> None:
 
 
 @inner
-def _in_world(state: State, total: Triple) -> Triple:
-    to_world = axes(get_quaternion(state.q_world_strapdown, 0))
-    return scaled(combine(to_world, total), 1 / state.compass.count)
+def _is_lost(state: State) -> bool:
+    """A reference that has shrunk through zero would hold the heading at the opposite one."""
+    east, north, _ = get(state.estimate, FIELD)
+    flipped = east * math.sin(state.declination) + north * math.cos(state.declination) < 0
+    return not state.compass.started or (flipped and not state.true_north)
 
 
 @inner
-def _smooth_reading(state: State, reading: Triple, share: float) -> None:
-    """Keep the field that tells rest from a steady turn."""
+def _correct(state: State) -> None:
+    compass, now = state.compass, state.now[TIME]
+    share = max(min(now - compass.used_at, _LONGEST_SHARE), WINDOW / 10)
+    compass.used_at = now
+    field = _in_world(state, get(compass.field, 0))
+    body_axes = (
+        _in_world(state, get(compass.axes, 0)),
+        _in_world(state, get(compass.axes, 3)),
+        _in_world(state, get(compass.axes, 6)),
+    )
     first = length(get(state.rest.field, 0)) == 0
-    approach(state.rest.field, 0, reading, 1.0 if first else share / (share + SMOOTHING))
+    weight = 1.0 if first else share / (share + SMOOTHING)
+    approach(state.rest.field, 0, project(body_axes, field), weight)
+    if _judge(state, field, body_axes, share):
+        update(state, HORIZON)
+        compass.misfit.duration = 0.0
+    else:
+        explain_misfit(state, field, body_axes, share)
+
+
+@inner
+def _in_world(state: State, total: Triple) -> Triple:
+    to_world = axes(get_quaternion(state.q_world_strapdown, 0))
+    return scaled(combine(to_world, total), 1 / state.compass.count)
 
 
 @inner
@@ -147,7 +152,7 @@ def _judge(state: State, field: Triple, body_axes: Axes, share: float) -> bool:
     for i in range(3):
         set_column(jacobian, 0, HARD_IRON + i, body_axes[i])
     ratio = weigh(state) / _GATE
-    if not lifecycle.admit(compass.aid, state.now[TIME], innovation, ratio, False):
+    if not lifecycle.admit(compass.aid, state.now[TIME], innovation, ratio, True):
         return False
     set_identity(measurement.noise, 0, 0, density / share)
     weigh(state)

@@ -60,9 +60,11 @@ _LEAST_ALIGNMENT, _LONGEST_ALIGNMENT = 0.15, 4.0  # s
 _LOST_TURN = 0.5  # rad of hidden motion, beyond which the linear filter is not to be trusted
 _LOST_YAW = 1.0  # rad: a heading this uncertain is none
 _LONGEST_SURGE = 15.0  # s for which a vehicle may accelerate one way
+_TELLING_SURGE = 4.0  # s over which its mean shows whether gravity's size has been added to
 _NOTABLE_SURGE = 1.0  # m/s²
 _SAME_WAY = math.cos(math.radians(40))
 _WRONG_TILT_STEADY = math.radians(12)  # shown by steady readings that have gravity's size
+_WRONG_TILT_LASTING = math.radians(15)  # by their mean; a car on a slope can feign a smaller one
 _WRONG_TILT = math.radians(35)  # shown in any motion
 _COAST_TIME = 30.0  # s for which inertial velocity bridges the loss of its aid
 
@@ -144,16 +146,31 @@ def check_tilt(state: State, acceleration: Triple) -> None:
     if steady or _is_turned_gravity(surge, _WRONG_TILT):
         _give_up_tilt(state, _LOST_YAW)
         return
-    direction = get(motion.surge_direction, 0)
+    _follow_surge(state, acceleration)
+    if motion.surge_duration < _TELLING_SURGE:
+        return
+    mean = scaled(get(motion.surge_gained, 0), 1 / motion.surge_duration)
+    tilt = length(mean) / GRAVITY
+    if motion.surge_duration > _LONGEST_SURGE:
+        widen(state, GYRO_BIAS, 3, tilt / _LONGEST_SURGE)
+    leaning = _is_turned_gravity(mean, _WRONG_TILT_LASTING)
+    leaning = leaning and _is_turned_gravity(surge, _WRONG_TILT_LASTING)
+    if leaning or motion.surge_duration > _LONGEST_SURGE:
+        _give_up_tilt(state, tilt)
+
+
+@inner
+def _follow_surge(state: State, acceleration: Triple) -> None:
+    """Count for how long an unexplained acceleration has kept its direction."""
+    motion = state.motion
+    surge, direction = get(motion.surge, 0), get(motion.surge_direction, 0)
     motion.surge_duration += state.window.duration
+    add(motion.surge_gained, 0, acceleration, state.window.duration)
     same_way = dot(surge, direction) > _SAME_WAY * length(surge) * length(direction)
     if motion.navigating or not same_way or unexplained_surge(state) == 0:
         put(motion.surge_direction, 0, surge)
+        put(motion.surge_gained, 0, ZERO)
         motion.surge_duration = 0.0
-    elif motion.surge_duration > _LONGEST_SURGE:
-        tilt = length(surge) / GRAVITY
-        widen(state, GYRO_BIAS, 3, tilt / _LONGEST_SURGE)
-        _give_up_tilt(state, tilt)
 
 
 @inner

@@ -43,8 +43,8 @@ class Aid:
     usable_at: float = -math.inf  # when a sample last came as far as the gate
     failing_since: float = math.inf
     passing_since: float = math.inf
-    objected_at: float = -math.inf  # when it last disagreed without having been told the answer
-    vouched_at: float = -math.inf  # when it last agreed without having been told the answer
+    objected_at: float = -math.inf  # when it last disagreed, as evidence
+    vouched_at: float = -math.inf  # when it last agreed, as evidence
 
 
 @kernel
@@ -75,20 +75,23 @@ def screen(aid: Aid, now: float, age: float, value: Triple, at_rest: bool, stead
 
 
 @kernel
-def admit(aid: Aid, now: float, innovation: Triple, test_ratio: float, aided: bool) -> bool:
-    """Note how a sample did at the gate, and say whether to fuse it."""
+def admit(aid: Aid, now: float, innovation: Triple, test_ratio: float, evidence: bool) -> bool:
+    """Note how a sample did at the gate, and say whether to fuse it.
+
+    A sample is no `evidence` for or against the state if the state helped to choose it.
+    """
     put(aid.innovation, 0, innovation)
     aid.test_ratio = test_ratio
     if not test_ratio <= 1:
         aid.failing_since, aid.passing_since = min(aid.failing_since, now), math.inf
-        if not aided:
+        if evidence:
             aid.objected_at = now
         return _refuse(aid, REJECTED, now - aid.failing_since > GRACE)
     aid.passing_since = min(aid.passing_since, now)
     if aid.state == REJECTED and now - aid.passing_since < PROBATION:
         return _refuse(aid, REJECTED, True)
     aid.failing_since = math.inf
-    if not aided:
+    if evidence:
         aid.vouched_at = now
     aid.state = LATE if aid.age > LATE_AFTER else ACTIVE
     aid.fused = True

@@ -80,7 +80,7 @@ def offer(
     is_velocity: bool,
     reach: float,
     memory: float,
-    aided: bool,
+    evidence: bool,
 ) -> bool:
     """Put an innovation to the gate, and fuse it if the aid's standing allows."""
     state = box[0]
@@ -102,7 +102,7 @@ def offer(
             for j in range(SIZE):
                 jacobian[i, j] += factor * state.transition[k, j]
     ratio = weigh(state) / GATE
-    if not lifecycle.admit(aid, state.now[TIME], get(residual, 0), ratio, aided):
+    if not lifecycle.admit(aid, state.now[TIME], get(residual, 0), ratio, evidence):
         return False
     # An error that lasts is seen again in every sample, so together they count as fewer.
     repeats = min(aid.streak - 1.0, memory / max(aid.interval, _LEAST_INTERVAL))

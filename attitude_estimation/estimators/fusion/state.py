@@ -61,6 +61,7 @@ class Motion:
     agitation: float = 0.0  # (m/s²)²: the mean square of the acceleration
     surge: Floats = zeros(3)  # m/s², world: its mean
     surge_direction: Floats = zeros(3)  # that mean when it became large
+    surge_gained: Floats = zeros(3)  # m/s since then
     surge_duration: float = 0.0  # s for which it has stayed so
     lost_turn: float = 0.0  # rad, over the present bout of clipping
     accelerating: bool = False  # whether the surge is worth a warning
