@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import subprocess
 import sys
@@ -24,6 +25,7 @@ LIVE_RATE, LIVE_ROWS = 400.0, 2000  # Hz
 
 
 def measure() -> Iterator[Row]:
+    logging.disable(logging.WARNING)  # of the disturbances in the recordings
     for pattern in RECORDINGS:
         [log] = load_recordings(pattern)
         ours = cpu_seconds(partial(estimate, log.t, log.gyro, log.accel, log.field), 9) / len(log.t)
@@ -35,6 +37,7 @@ def measure() -> Iterator[Row]:
             ours / peer,
             "at most 2",
         )
+    logging.disable(logging.NOTSET)
     seconds, q = row_by_row()
     yield Row("fusion, one row at a time", f"{seconds * 1e6:.1f} µs", "", "", "")
     environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}

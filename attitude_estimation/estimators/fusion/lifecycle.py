@@ -20,6 +20,7 @@ PROBATION = 0.5  # s for which a dropped aid must agree before it is fused again
 FROZEN_AFTER = 1.5  # s: a slow sensor's value may be repeated until its next sample
 SILENT_AFTER = 1.5  # s, or three of the aid's own intervals
 LATE_AFTER = 0.25  # s: receivers and radios are quicker than this when all is well
+PUNCTUAL = 0.2  # s: a late aid must get under this, so that one near the limit does not flap
 MAX_AGE = 0.9  # s: how far back the history reaches at any rate
 RESET_AFTER = 12.0  # s of disagreement after which the fault may be the filter's own
 LEAST_PATIENCE = 3.0  # s
@@ -93,7 +94,8 @@ def admit(aid: Aid, now: float, innovation: Triple, test_ratio: float, evidence:
     aid.failing_since = math.inf
     if evidence:
         aid.vouched_at = now
-    aid.state = LATE if aid.age > LATE_AFTER else ACTIVE
+    limit = PUNCTUAL if aid.state == LATE else LATE_AFTER
+    aid.state = LATE if aid.age > limit else ACTIVE
     aid.fused = True
     aid.streak += 1
     return True

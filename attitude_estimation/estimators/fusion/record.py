@@ -33,8 +33,8 @@ def shared(structure: T) -> T:
     """A dataclass instance in the form that kernels take, with the same attributes."""
     if not is_compiled():
         return structure
-    values = dataclasses.astuple(cast(Any, structure))
-    return cast(T, np.array([values], _dtype(type(structure)))[0])
+    instance: Any = structure
+    return cast(T, np.array([dataclasses.astuple(instance)], _dtype(instance.__class__))[0])
 
 
 def boxed(structure: T) -> Sequence[T]:
@@ -51,7 +51,7 @@ def _dtype(structure: type) -> Any:
     fields: list[tuple[str, Any]] = []
     for name, value in vars(structure()).items():
         if dataclasses.is_dataclass(value):
-            fields.append((name, _dtype(type(value))))
+            fields.append((name, _dtype(cast(Any, type(value)))))
         else:
             fields.append((name, np.dtype((np.asarray(value).dtype, np.shape(value)))))
     properties = {name: _field_property(name) for name, _ in fields}
