@@ -29,7 +29,7 @@ CLAIMED_COVARIANCE = np.radians(0.3) ** 2 * np.eye(3)
 
 def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="./run bench mission", description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--quick", action="store_true", help="two seeds, of 60 s each")
     options = parser.parse_args(arguments)
     seeds, duration = (2, 60.0) if options.quick else (options.seeds, None)
