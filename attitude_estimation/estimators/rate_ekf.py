@@ -109,7 +109,7 @@ class RateEkf(BaselineEstimator):
         while self._agitation <= _WILDEST:
             q, covariance = self._predict(dt, is_blind=not _is_sharp(alone))
             residual, design, noise = self._measure(q, baselines, alone)
-            inverse: Floats = np.linalg.inv(design @ covariance @ design.T + noise)
+            inverse: Any = np.linalg.inv(design @ covariance @ design.T + noise)
             if _surprise(residual, design[:, :3], inverse) < _GATE:
                 gain = covariance @ design.T @ inverse
                 correction, kept = gain @ residual, np.eye(6) - gain @ design

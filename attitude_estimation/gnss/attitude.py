@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def least_squares(
             q, body, world, body_covariances[order], world_covariances[order]
         )
         weighted = np.linalg.solve(noise, design).T
-        covariance: Floats = np.linalg.inv(weighted @ design + np.eye(3) / UNKNOWN_ANGLE_VARIANCE)
+        covariance: Any = np.linalg.inv(weighted @ design + np.eye(3) / UNKNOWN_ANGLE_VARIANCE)
         if vagueness[order[0]] < _VAGUE:
             q = rotations.multiply(
                 rotations.from_rotation_vector(covariance @ weighted @ residual), q
