@@ -48,7 +48,7 @@ setup(
         "matplotlib",
         "pymap3d",
         "pyserial",
-        "rosbags>=0.10",
+        "rosbags>=0.11",
         "pyulog",
         "pygeomag>=1.1",
         "hatanaka",

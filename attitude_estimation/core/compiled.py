@@ -5,15 +5,16 @@ from __future__ import annotations
 import hashlib
 import logging
 import os
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast, overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = __name__.partition(".")[0]
+_IMPORT = re.compile(rf"^from ({_PACKAGE}\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 @overload
@@ -85,13 +86,13 @@ def _numba() -> Any:
 
 @cache
 def _cache_folder(module: str) -> Path | None:
-    """A writable folder named after all the source that the module's kernels can call.
+    """A writable folder named after all the source that the module's kernels can depend on.
 
     Numba notices changes to a kernel's own file only, and would keep stale code for its callees.
     """
     digest = hashlib.sha256()
     for name in sorted(_imported(module, set())):
-        digest.update(_source(name))
+        digest.update(_source(name).encode())
     try:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         root = Path(os.environ.get("NUMBA_CACHE_DIR") or home / _PACKAGE)
@@ -103,18 +104,16 @@ def _cache_folder(module: str) -> Path | None:
 
 
 def _imported(module: str, found: set[str]) -> set[str]:
-    """The module, and each module of this package that it takes a name from, and so on."""
+    """The module, each module of this package that it imports at its top, and so on."""
     found.add(module)
-    for value in list(vars(sys.modules[module]).values()):
-        is_module = isinstance(value, ModuleType)
-        name = value.__name__ if is_module else getattr(value, "__module__", None)
-        ours = isinstance(name, str) and name.startswith(_PACKAGE + ".")
-        if ours and name not in found:
-            _imported(str(name), found)
+    for origin, names in _IMPORT.findall(_source(module)):
+        for name in origin, *(f"{origin}.{word}" for word in re.findall(r"\w+", names)):
+            if name in sys.modules and name not in found:
+                _imported(name, found)
     return found
 
 
 @cache
-def _source(module: str) -> bytes:
+def _source(module: str) -> str:
     path = getattr(sys.modules[module], "__file__", None)
-    return Path(path).read_bytes() if path else b""
+    return Path(path).read_text(encoding="utf-8") if path else ""

@@ -16,12 +16,12 @@ import difflib
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from attitude_estimation.core.errors import InputError
 
 S = TypeVar("S", bound="Settings")
+_DECLARED: dict[type, tuple[Parameter, ...]] = {}
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -143,14 +143,15 @@ class Settings:
         return _build(cls, {name: declared[name].check(values[name]) for name in values}, "")
 
 
-@cache
 def parameters(settings: type[Settings]) -> tuple[Parameter, ...]:
     """Every parameter of a declaration, groups flattened."""
-    return tuple(_walk(settings, ""))
+    if settings not in _DECLARED:
+        _DECLARED[settings] = tuple(_walk(settings, ""))
+    return _DECLARED[settings]
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """ " Did you mean x?" for the nearest known name, or nothing."""
+    """A sentence to append that offers the nearest known name, or nothing."""
     names = list(known)
     close = [name for name in names if name.rpartition(".")[2] == word.lower()]
     close = close or difflib.get_close_matches(word.lower(), names, n=1)

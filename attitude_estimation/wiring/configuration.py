@@ -13,6 +13,7 @@ from attitude_estimation.wiring import catalog
 from attitude_estimation.wiring.parameter_file import EVERY_NODE, Entry, read_sections
 
 ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+_OPTION = "option"  # the place of a value that came from no file
 
 
 class Configuration:
@@ -39,7 +40,7 @@ class Configuration:
                 entries.update({entry.name: entry for entry in section.entries})
         for node, values in (overrides or {}).items():
             entries = self._sections.setdefault(node, {})
-            entries.update({name: Entry(name, value, "option") for name, value in values.items()})
+            entries.update({name: Entry(name, value, _OPTION) for name, value in values.items()})
         self._check_shared_names()
 
     def nodes(self, sources: bool = True) -> list[str]:
@@ -91,7 +92,8 @@ class Configuration:
             raise InputError(f"{self._origin(node)}: {error}") from error
 
     def _origin(self, node: str) -> str:
-        places = [entry.place for entry in self._sections.get(node, {}).values()]
+        entries = self._sections.get(node, {}).values()
+        places = [entry.place for entry in entries if entry.place != _OPTION]
         return f"{places[0]}: {node}" if places else node
 
     def _check_shared_names(self) -> None:

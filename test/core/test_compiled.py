@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from attitude_estimation.core import compiled
+
 TURN = """
 from attitude_estimation.geometry.quaternion import from_rotation_vector
 print(round(from_rotation_vector((0.0, 0.0, 1.0))[0], 6))
@@ -30,3 +32,14 @@ def test_an_unwritable_cache_is_no_error(tmp_path):
     (tmp_path / "file").touch()
     done = run(TURN, XDG_CACHE_HOME=str(tmp_path / "file" / "cache"))
     assert (done.stdout, done.stderr) == ("0.877583\n", "")
+
+
+def test_the_cache_is_keyed_on_modules_that_only_lend_constants():
+    import attitude_estimation.estimators.fusion.loop as loop
+
+    sources = compiled._imported(loop.__name__, set())
+    assert {
+        "attitude_estimation.geometry.earth",
+        "attitude_estimation.estimators.fusion.horizon",
+    } <= sources
+    assert not any(".cli" in name or ".formats" in name for name in sources)
