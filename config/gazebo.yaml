@@ -31,3 +31,4 @@ gnss_baseline:
 attitude_estimator:
   ros__parameters:
     method: fusion
+    fusion.latency: 0.0  # Gazebo's rates are instantaneous

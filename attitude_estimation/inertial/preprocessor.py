@@ -229,7 +229,8 @@ class _Sensor:
             body_sensor = to_matrix(from_euler(settings.mounting))
         matrix = body_sensor @ np.reshape(settings.matrix, (3, 3))
         self._affine = np.column_stack([matrix, -matrix @ settings.bias])
-        self._stated = self._turned = UNKNOWN_COVARIANCE
+        self._stated: tuple[float, ...] = UNKNOWN_COVARIANCE
+        self._turned = self._stated
 
     def correct(self, raw: Floats, flags: Any) -> Floats:
         """Calibrated rows. Adds to `flags` for those that are clipped or invalid."""

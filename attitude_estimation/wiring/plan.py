@@ -42,8 +42,8 @@ def processes(
         calibration = {**given[catalog.PREPROCESSOR], "use_mag": use_mag}
         given[catalog.ESTIMATOR].update(_nested(catalog.PREPROCESSOR, calibration))
     if given.keys() & catalog.SOURCES:
-        for values in given.values():
-            values[WAIT_FOR] = list(given)
+        for own in given.values():
+            own[WAIT_FOR] = list(given)
     return [Process(node, values) for node, values in given.items()]
 
 
