@@ -23,6 +23,7 @@ from benchmarks.recordings import Recording, geometric_mean, run_vqf, score
 
 FACTORS = (2.0, 2.0, 1.4)  # by which each sweep tries to move each constant
 LEAST_GAIN = 1e-3  # in the log of the ratio: less is not worth a move
+FITTED = [name for name in vars(Tuning()) if name != "hard_iron"]  # that one is measured
 EVERY = 20  # one row in so many is scored while fitting
 
 
@@ -52,7 +53,7 @@ def fit(trials: list[Trial], tuning: Tuning) -> Tuning:
     """Move one constant at a time for as long as that lowers the ratios."""
     best = np.log(mean_ratios(trials, tuning)).mean()
     for factor in FACTORS:
-        for name in vars(tuning):
+        for name in FITTED:
             for change in (factor, 1 / factor):
                 tried = replace(tuning, **{name: getattr(tuning, name) * change})
                 cost = np.log(mean_ratios(trials, tried)).mean()
@@ -66,7 +67,7 @@ def _rows(trials: list[Trial]) -> Iterator[list[object]]:
     rng, everyone = np.random.default_rng(0), []
     for group in sorted({trial.group for trial in trials}):
         inside = [trial for trial in trials if trial.group == group]
-        moved = {name: value * rng.choice([0.5, 2.0]) for name, value in vars(Tuning()).items()}
+        moved = {name: getattr(Tuning(), name) * rng.choice([0.5, 2.0]) for name in FITTED}
         fitted = fit([trial for trial in trials if trial.group != group], Tuning(**moved))
         everyone += [trial.ratios(fitted) for trial in inside]
         yield _row(group, mean_ratios(inside, Tuning()), mean_ratios(inside, fitted))

@@ -24,7 +24,7 @@ class Tuning:
     surge_floor: float = 0.25  # m/s²: a smaller lasting acceleration is taken for tilt
     surge_noise: float = 1.0  # √s: how fast the mean velocity moves for each m/s² beyond that
 
-    hard_iron: float = 1.0  # µT left after calibration
+    hard_iron: float = 0.7  # µT left after calibration; not fitted, but a real tumble's scatter
     hard_iron_walk: float = 0.03  # µT/√s
     disturbance: float = 0.6  # µT
     field_noise: float = 5.5  # µT√s: mostly the unevenness of the place
