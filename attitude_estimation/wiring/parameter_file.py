@@ -44,11 +44,16 @@ def read_sections(path: Path) -> list[Section]:
         raise InputError(f"{path}: {error.strerror}") from error
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: over {MAX_BYTES >> 20} MiB, so not a parameter file")
-    text = data.decode(detect_encoding(data), errors="replace")
+    encoding = detect_encoding(data)
+    if encoding == "cp1252" and not data.decode(errors="ignore").isascii():
+        encoding = "utf-8"  # with a stray byte, which must not garble the names that are sound
+    text = data.decode(encoding, errors="replace")
     try:
         loader = yaml.SafeLoader(text.replace("\xa0", " ").rstrip("\x1a"))
         root = loader.get_single_node()
-        return [] if root is None else list(_Reader(path, loader).sections(root, "", 0))
+        if root is None:
+            raise InputError(f"{path}: it is empty, or holds only comments")
+        return list(_Reader(path, loader).sections(root, "", 0))
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""

@@ -65,6 +65,7 @@ def test_any_encoding_and_any_way_to_write_a_number(load, encoding, newline):
         ("attitude_estimator:\n  ros_parameters:\n    a: 1", r":2: .*Did you mean ros__parameters"),
         ("method: gyro", r"0.yaml:1: method is out of place"),
         ("/**:\n  ros__parameters:\n    use_mga: false", r"0.yaml:3: .*Did you mean use_mag\?"),
+        ("# nothing", r"0.yaml: it is empty"),
         ("a: &a\n  b: *a", r"expected lines of the form"),
         ("\x00\x01\x02binary", r"not a YAML text"),
     ],
@@ -72,6 +73,13 @@ def test_any_encoding_and_any_way_to_write_a_number(load, encoding, newline):
 def test_a_mistake_is_named_with_its_line(load, text, message):
     with pytest.raises(InputError, match=message):
         plan.processes(load(text))
+
+
+def test_a_stray_byte_in_a_comment_garbles_no_name(tmp_path):
+    (tmp_path / "a.yaml").write_bytes(b"# \xb0\n" + (HEAD + "    fixed_frame: größe").encode())
+    assert (
+        Configuration([tmp_path / "a.yaml"]).settings("attitude_estimator").fixed_frame == "größe"
+    )
 
 
 def test_later_files_and_own_sections_win(load):
@@ -94,9 +102,9 @@ def test_the_plan_follows_from_the_sections(load):
         return [process.executable for process in plan.processes(load(text), **options)]
 
     simulated = "simulator:\n  ros__parameters:\n    scenario: ahrs"
-    assert executables("") == ["imu_preprocessor", "attitude_estimator"]
+    assert executables(HEAD) == ["imu_preprocessor", "attitude_estimator"]
     assert executables(simulated) == ["simulator", "imu_preprocessor", "attitude_estimator"]
-    assert executables(simulated, sources=False) == executables("")
+    assert executables(simulated, sources=False) == executables(HEAD)
     assert executables(simulated, composed=True) == ["pipeline"]
 
 
