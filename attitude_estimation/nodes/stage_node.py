@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
@@ -103,7 +104,7 @@ class StageNode(Node):
             self.tick()
             if now >= next_report:
                 next_report = now + _REPORT_EVERY
-                self.report()
+                self._try(self.report)
             if can_end and not any(thread.is_alive() for thread in threads):
                 self._end(stop)
         for thread in threads:
@@ -115,7 +116,7 @@ class StageNode(Node):
         if self._awaits_field and isinstance(sample, Imu):
             self._await_first_field()
         with self._turn:
-            self.send(self.pipeline.process(topic, sample))
+            self._try(self.send, self.pipeline.process(topic, sample))
 
     def send(self, samples: list[Stamped]) -> None:
         for topic, sample in samples:
@@ -152,6 +153,19 @@ class StageNode(Node):
                 if not isinstance(stage, Source):
                     stage.reset()
 
+    def _try(self, publish: Callable[..., None], *arguments: Any) -> None:
+        """The middleware refuses a message when a reliable subscriber has stopped reading."""
+        try:
+            publish(*arguments)
+        except RuntimeError as error:
+            if "Failed to publish" not in str(error):
+                raise
+            self.health.event(
+                "messages not sent",
+                "The middleware refused a message: a reliable subscriber is not keeping up. Make "
+                "it best effort, or set qos_overrides.<topic>.publisher.reliability here.",
+            )
+
     def _urgency(self, topic: str, kind: type[Sample]) -> Urgency:
         if kind is Mountings:
             return Urgency.IDLES
@@ -171,7 +185,7 @@ class StageNode(Node):
             stop.wait(_DISCOVERY)
             for topic, sample in source.samples(stop):
                 with self._turn:
-                    self.send([(topic, sample), *self.pipeline.process(topic, sample)])
+                    self._try(self.send, [(topic, sample), *self.pipeline.process(topic, sample)])
         except Exception as error:  # raised again on the main thread
             self._failure = error
             stop.set()

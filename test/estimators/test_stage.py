@@ -192,3 +192,7 @@ def test_arrays_give_what_the_stage_gives(rng):
         estimate(np.arange(400) / 100, gyro, accel)
     with pytest.raises(InputError, match="must not decrease, but row 2"):
         estimate([0, 1, 0.5], gyro[:3], accel[:3])
+
+
+def test_a_steady_spin_beyond_any_bias_is_a_turn_even_without_a_magnetometer():
+    assert yaw(feed(stage_with(), EVEN, 0.2))[-1] == pytest.approx(0.2 * 3.99, abs=0.01)
