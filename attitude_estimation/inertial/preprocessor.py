@@ -230,7 +230,7 @@ class _Sensor:
         matrix = body_sensor @ np.reshape(settings.matrix, (3, 3))
         self._affine = np.column_stack([matrix, -matrix @ settings.bias])
         self._stated: tuple[float, ...] = UNKNOWN_COVARIANCE
-        self._turned = self._stated
+        self._turned: tuple[float, ...] = UNKNOWN_COVARIANCE
 
     def correct(self, raw: Floats, flags: Any) -> Floats:
         """Calibrated rows. Adds to `flags` for those that are clipped or invalid."""

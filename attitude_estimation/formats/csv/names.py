@@ -45,10 +45,6 @@ class Heading(NamedTuple):
     unit: str  # as written; empty if there is none
 
 
-def group_of(role: str) -> str:
-    return next(group for group, roles in GROUPS.items() if role in roles)
-
-
 def split_unit(heading: str) -> tuple[str, str]:
     """The squashed name, and what stands in brackets or after a slash with spaces round it."""
     heading = re.sub(r"\[([012])\]", lambda index: "xyz"[int(index[1])], heading[:_LONGEST])
