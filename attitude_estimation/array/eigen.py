@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from attitude_estimation.array.geometry import Complexes
-from attitude_estimation.core.compiled import is_compiled, kernel
+from attitude_estimation.core.compiled import inner, is_compiled, kernel
 from attitude_estimation.core.samples import Floats
 
 _FEW_CHANNELS = 8
@@ -51,7 +51,7 @@ def jacobi(matrix: Complexes, values: Floats, vectors: Complexes) -> None:
                     vectors[i, p], vectors[i, q] = vectors[i, q], vectors[i, p]
 
 
-@kernel
+@inner
 def _rotate(
     matrix: Complexes, values: Floats, vectors: Complexes, p: int, q: int, square: float
 ) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from attitude_estimation.array.geometry import ArrayGeometry, Complexes
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 
 MAX_STEP = 0.5  # rad RMS over the elements, which stays within a lobe
@@ -46,7 +46,7 @@ def climb(phases: Floats, waves: Complexes, components: Floats, iterations: int)
     return power
 
 
-@kernel
+@inner
 def _steer(
     phases: Floats, waves: Complexes, components: Floats, turned: Complexes, sums: Complexes
 ) -> float:

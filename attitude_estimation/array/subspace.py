@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from attitude_estimation.array.covariance import Covariance
 from attitude_estimation.array.eigen import eigen
 from attitude_estimation.array.geometry import Complexes
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 
 RARE = 12.0  # a test on noise alone fails less than once in e¹² (160 000) blocks
@@ -90,7 +90,7 @@ def mark_dead(matrix: Complexes, samples: float, dead: NDArray[np.bool_]) -> int
     return count
 
 
-@kernel
+@inner
 def _coherence(matrix: Complexes, i: int, j: int) -> float:
     powers = matrix[i, i].real * matrix[j, j].real
     return (matrix[i, j].real ** 2 + matrix[i, j].imag ** 2) / powers if powers > 0 else 0.0

@@ -44,6 +44,22 @@ def kernel(function: Any = None, **options: Any) -> Any:
     return compiled
 
 
+def inner(function: Function, **options: Any) -> Function:
+    """A kernel that only other kernels call: Python must not.
+
+    It is compiled without a cache or a way in from Python, which saves a third of the time.
+    """
+    if not is_compiled():
+        return function
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, _numba().njit(**options)(function))
+
+
+def vectorised(function: Function) -> Function:
+    """The same for matrix arithmetic, whose sums the compiler may then reorder."""
+    return inner(function, fastmath={"contract", "reassoc"})
+
+
 def is_compiled() -> bool:
     """Whether kernels run as machine code."""
     return _numba() is not None

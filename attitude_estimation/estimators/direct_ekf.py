@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.estimators.base import Steps
 from attitude_estimation.estimators.ekf_aids import Tuning, turn_variance
@@ -39,7 +39,7 @@ def _run(
         write_output(work, row, q, covariance, bias)
 
 
-@kernel
+@inner
 def _predict(work: Workspace, rate: Triple, dt: float, tuning: Tuning) -> None:
     """F = [[Θ, 0, -Ξ dt / 2], [0, 0, -I], [0, 0, (1 - decay dt) I]]."""
     state, transition = work.state, work.transition
@@ -55,7 +55,7 @@ def _predict(work: Workspace, rate: Triple, dt: float, tuning: Tuning) -> None:
     _turn(work, (rate[0] * dt, rate[1] * dt, rate[2] * dt))
 
 
-@kernel
+@inner
 def _add_noise(work: Workspace, turn_variance: float, dt: float, tuning: Tuning) -> None:
     """G Q Gᵀ: one gyro error enters both the quaternion and the rate."""
     state, covariance = work.state, work.covariance
@@ -74,7 +74,7 @@ def _add_noise(work: Workspace, turn_variance: float, dt: float, tuning: Tuning)
         covariance[_BIAS + axis, _BIAS + axis] += tuning.bias_walk**2 * dt
 
 
-@kernel
+@inner
 def _correct(work: Workspace) -> None:
     """Add the correction, moving q along the unit sphere and its covariance with it.
 
@@ -91,7 +91,7 @@ def _correct(work: Workspace) -> None:
     _turn(work, (2 * half_turn[1], 2 * half_turn[2], 2 * half_turn[3]))
 
 
-@kernel
+@inner
 def _turn(work: Workspace, turn: Any) -> None:
     """q ← Θ q and P ← F P Fᵀ, with the rest of F already filled in."""
     step = quaternion.from_rotation_vector(turn)
@@ -107,7 +107,7 @@ def _turn(work: Workspace, turn: Any) -> None:
     transform(work.transition, work.covariance, work.scratch, work.covariance)
 
 
-@kernel
+@inner
 def _basis(index: int) -> Quaternion:
     """1, i, j or k."""
     return 1.0 * (index == 0), 1.0 * (index == 1), 1.0 * (index == 2), 1.0 * (index == 3)

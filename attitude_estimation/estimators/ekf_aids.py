@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import GYRO_CLIPPED, UNKNOWN_ANGLE_VARIANCE, Floats
 from attitude_estimation.geometry.earth import GRAVITY
 from attitude_estimation.geometry.quaternion import Triple, dot, from_rotation_vector, rotate
@@ -167,6 +167,6 @@ def measure_heading(aid: Any, memory: Any, q: Any, rate: Triple, stamp_ns: int) 
     return True
 
 
-@kernel
+@inner
 def _wrap(angle: float) -> float:
     return (angle + math.pi) % (2 * math.pi) - math.pi

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import (
     UNKNOWN_ANGLE_VARIANCE,
@@ -178,12 +178,12 @@ def write_output(work: Workspace, row: int, q: Floats, covariance: Floats, bias:
     covariance[row, 2, 2] += _YAW_FLOOR if _has_north(work.aids) else UNKNOWN_ANGLE_VARIANCE
 
 
-@kernel
+@inner
 def _has_north(aids: Any) -> bool:
     return aids[COMPASS_AID]["count"] + aids[HEADING_AID]["count"] > 0
 
 
-@kernel
+@inner
 def _fuse(work: Workspace, index: int, stamp_ns: int, tuning: Tuning) -> None:
     """Gate one aid's measurement, and fuse its axes one by one."""
     aid = work.aids[index]
@@ -204,7 +204,7 @@ def _fuse(work: Workspace, index: int, stamp_ns: int, tuning: Tuning) -> None:
             _update(work, axis, aid["turn"][axis], aid["variance"], doubt)
 
 
-@kernel
+@inner
 def _project(work: Workspace, axis: int) -> float:
     """H P Hᵀ for one axis of the world; P Hᵀ is left in the first row of the scratch."""
     total = 0.0
@@ -217,7 +217,7 @@ def _project(work: Workspace, axis: int) -> float:
     return total
 
 
-@kernel
+@inner
 def _update(work: Workspace, axis: int, turn: float, variance: float, doubt: float) -> None:
     """One scalar Kalman update, after adding `doubt` to the variance about that axis."""
     covariance, sensitivity, size = work.covariance, work.sensitivity[axis], len(work.correction)

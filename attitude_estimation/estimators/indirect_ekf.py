@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.estimators.base import Steps
 from attitude_estimation.estimators.ekf_aids import Tuning, turn_variance
@@ -46,7 +46,7 @@ def _run(
         write_output(work, row, q, covariance, bias)
 
 
-@kernel
+@inner
 def _propagate(work: Workspace, turn: Triple, dt: float, tuning: Tuning) -> None:
     """Turn the body. The rotation error, which stays put in the world, turns the other way."""
     state, transition = work.state, work.transition
@@ -64,7 +64,7 @@ def _propagate(work: Workspace, turn: Triple, dt: float, tuning: Tuning) -> None
     _write_matrix(q, work.sensitivity)
 
 
-@kernel
+@inner
 def _write_matrix(q: Any, matrix: Floats) -> None:
     """Put the rotation matrix of q into the top left corner."""
     for column in range(3):

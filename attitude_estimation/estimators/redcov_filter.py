@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import GYRO_CLIPPED, UNKNOWN_ANGLE_VARIANCE, Floats
 from attitude_estimation.estimators.base import Steps
 from attitude_estimation.estimators.ekf_aids import UNSEEN_RATE
 from attitude_estimation.geometry import quaternion
 from attitude_estimation.geometry.quaternion import Quaternion, Triple, dot
+from attitude_estimation.geometry.triples import get, put_quaternion
 
 BIAS = 4  # where it starts in the state
 LOST = 2.0  # rad²: with this trace of the attitude's covariance, linear updates are a last resort
@@ -61,7 +62,7 @@ def run(
             if covariance[0, 0] + covariance[1, 1] + covariance[2, 2] < LOST:
                 for axis in range(3):
                     noise[axis, axis] = memory["field_sigma"] ** 2
-                body, world = triple(memory["field_body"]), triple(memory["field_world"])
+                body, world = get(memory["field_body"], 0), get(memory["field_world"], 0)
                 update(state, covariance, body, world, noise, tuning.turn_covariance)
         for index in range(7):
             states[row, index] = state[index]
@@ -109,7 +110,7 @@ def update(
             correction[i] += shared[i] * residual / spread
             for j in range(6):
                 covariance[i, j] -= shared[i] * shared[j] / spread
-    step = _turn(state, triple(correction))
+    step = _turn(state, get(correction, 0))
     if turn_covariance:
         _transform(covariance, quaternion.conjugate(step), 0.0)
     for index in range(3):
@@ -129,26 +130,19 @@ def write_world_covariance(state: Floats, covariance: Floats, work: Floats, resu
             result[i, j] = work[i, j]
 
 
-@kernel
-def triple(values: Floats) -> Triple:
-    return values[0], values[1], values[2]
-
-
-@kernel
+@inner
 def _turn(state: Floats, turn: Triple) -> Quaternion:
     step = quaternion.from_rotation_vector(turn)
-    q = quaternion.normalised(quaternion.multiply(state, step))
-    for index in range(4):
-        state[index] = q[index]
+    put_quaternion(state, 0, quaternion.normalised(quaternion.multiply(state, step)))
     return step
 
 
-@kernel
+@inner
 def _transform(covariance: Floats, q: Quaternion, dt: float) -> None:
     """P ← F P Fᵀ for F = [[R(q), -dt I], [0, I]]: twice, F is applied and the result transposed."""
     for _ in range(2):
         for row in range(6):
-            turned = quaternion.rotate(q, triple(covariance[row]))
+            turned = quaternion.rotate(q, get(covariance[row], 0))
             for axis in range(3):
                 covariance[row, axis] = turned[axis] - dt * covariance[row, 3 + axis]
         for i in range(6):
@@ -156,7 +150,7 @@ def _transform(covariance: Floats, q: Quaternion, dt: float) -> None:
                 covariance[i, j], covariance[j, i] = covariance[j, i], covariance[i, j]
 
 
-@kernel
+@inner
 def _independent_axes(noise: Floats) -> tuple[tuple[Triple, float], ...]:
     """Three combinations of a vector's parts whose noises are independent (L D Lᵀ)."""
     first = max(noise[0, 0], _LEAST_VARIANCE)
@@ -171,12 +165,12 @@ def _independent_axes(noise: Floats) -> tuple[tuple[Triple, float], ...]:
     )
 
 
-@kernel
+@inner
 def _take_field(memory: Any, steps: Steps, row: int, declination: float, sigma: float) -> None:
     """Keep the row's field, and learn its dip unless that is given."""
     rate, age, accel = steps.gyro[row], steps.field_age[row], steps.accel[row]
     since = quaternion.from_rotation_vector((-rate[0] * age, -rate[1] * age, -rate[2] * age))
-    field = quaternion.rotate(since, triple(steps.field[row]))
+    field = quaternion.rotate(since, get(steps.field[row], 0))
     for axis in range(3):
         memory["field_body"][axis] = field[axis] / math.sqrt(dot(field, field))
     memory["field_age"], memory["field_sigma"] = 0.0, sigma

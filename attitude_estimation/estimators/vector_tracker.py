@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import GYRO_CLIPPED, Floats
 from attitude_estimation.estimators.base import Steps
 from attitude_estimation.estimators.ekf_aids import UNSEEN_RATE
@@ -107,12 +107,12 @@ def _track(
         tracked.field_age[row] = field["age"]
 
 
-@kernel
+@inner
 def _turn(rate: Floats, dt: float) -> quaternion.Quaternion:
     return quaternion.from_rotation_vector((rate[0] * dt, rate[1] * dt, rate[2] * dt))
 
 
-@kernel
+@inner
 def _integrate(memory: Any, steps: Steps, row: int, gyro_drift: float) -> None:
     rate, dt = steps.gyro[row], steps.dt[row]
     q = quaternion.normalised(quaternion.multiply(memory["q_gyro_body"], _turn(rate, dt)))
@@ -123,7 +123,7 @@ def _integrate(memory: Any, steps: Steps, row: int, gyro_drift: float) -> None:
     memory["drift"] += min(UNSEEN_RATE * steps.gap[row], math.pi)
 
 
-@kernel
+@inner
 def _take_force(memory: Any, up: Any, force: Triple, sigma: float) -> None:
     """Acceleration shows as a departure from the usual force, or, if steady, in its length."""
     weight, departure = _weight(up, _USUAL_FORCE), 0.0
@@ -135,7 +135,7 @@ def _take_force(memory: Any, up: Any, force: Triple, sigma: float) -> None:
     up["variance"] *= max(GRAVITY**2 / dot(force, force), 1.0)
 
 
-@kernel
+@inner
 def _take_field(memory: Any, field: Any, reading: Triple, sigma: float) -> None:
     """A disturbance shows as a departure from the usual strength."""
     weight, strength = _weight(field, _USUAL_FIELD), math.sqrt(dot(reading, reading))
@@ -147,13 +147,13 @@ def _take_field(memory: Any, field: Any, reading: Triple, sigma: float) -> None:
     _hold(memory, field, reading, sigma, (strength / memory["strength"] - 1) ** 2)
 
 
-@kernel
+@inner
 def _weight(vector: Any, time: float) -> float:
     """For a running mean over that time, or over all samples while there are few."""
     return max(1 / (vector["count"] + 1), min(vector["age"] / time, 1.0))
 
 
-@kernel
+@inner
 def _hold(memory: Any, vector: Any, value: Triple, sigma: float, departure: float) -> None:
     vector["unrest"] += _weight(vector, _RECENT) * (departure - vector["unrest"])
     for axis in range(3):

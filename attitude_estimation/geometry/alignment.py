@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import UNKNOWN_ANGLE_VARIANCE, Floats
 from attitude_estimation.geometry import quaternion
 from attitude_estimation.geometry.quaternion import Quaternion, Triple, cross, dot, rotate
+from attitude_estimation.geometry.triples import get, plus
 
 _LEAST_VARIANCE = 1e-12  # rad²; keeps an exact vector from wiping out the covariance
 _PARALLEL = 1e-9  # the sine below which two vectors span no plane
@@ -105,7 +106,7 @@ def _solve_rows(problem: _Problem, is_triad: bool, q_rows: Floats, covariances: 
             q_rows[row, index] = q[index] if q[0] >= 0 else -q[index]
 
 
-@kernel
+@inner
 def _best_two(problem: _Problem, row: int) -> tuple[int, int]:
     """The surest pair, and the one that best sets the turn about it."""
     world, first, second, best = problem.world[row], 0, 0, -1.0
@@ -119,7 +120,7 @@ def _best_two(problem: _Problem, row: int) -> tuple[int, int]:
     return first, second
 
 
-@kernel
+@inner
 def _spread(problem: _Problem, row: int, pair: int) -> float:
     total = _LEAST_VARIANCE
     for i in range(3):
@@ -129,15 +130,15 @@ def _spread(problem: _Problem, row: int, pair: int) -> float:
     return total
 
 
-@kernel
+@inner
 def _triad(body: Floats, body_second: Floats, world: Floats, world_second: Floats) -> Quaternion:
     """Turn the first vector into place, then about it until the two planes' normals meet."""
-    q = _turn_about(_normal(body, world), _triple(body), _triple(world))
+    q = _turn_about(_normal(body, world), get(body, 0), get(world, 0))
     normal = rotate(q, _normal(body, body_second))
-    return quaternion.multiply(_turn_about(_triple(world), normal, _normal(world, world_second)), q)
+    return quaternion.multiply(_turn_about(get(world, 0), normal, _normal(world, world_second)), q)
 
 
-@kernel
+@inner
 def _turn_about(axis: Triple, start: Triple, end: Triple) -> Quaternion:
     """The turn that takes one unit vector to another, about a unit axis normal to both."""
     half = math.atan2(dot(axis, cross(start, end)), dot(start, end)) / 2
@@ -145,7 +146,7 @@ def _turn_about(axis: Triple, start: Triple, end: Triple) -> Quaternion:
     return math.cos(half), axis[0] * sine, axis[1] * sine, axis[2] * sine
 
 
-@kernel
+@inner
 def _normal(a: Any, b: Any) -> Triple:
     """The unit normal to two unit vectors; if they are parallel, any normal to the first."""
     normal = cross(a, b)
@@ -155,7 +156,7 @@ def _normal(a: Any, b: Any) -> Triple:
     return normal[0] / length, normal[1] / length, normal[2] / length
 
 
-@kernel
+@inner
 def _fit(
     problem: _Problem, row: int, q: Quaternion, is_triad: bool, turn: Floats, covariance: Floats
 ) -> None:
@@ -171,7 +172,7 @@ def _fit(
         _update(turn, covariance, cross(seen, across), dot(across, world), variance)
         if not (is_triad and pair):
             along = cross(seen, across)
-            along = _less(along, across, _noise(problem, row, pair, q, along, across) / variance)
+            along = plus(along, across, -_noise(problem, row, pair, q, along, across) / variance)
             variance = _noise(problem, row, pair, q, along, along) + _LEAST_VARIANCE
             _update(turn, covariance, cross(seen, along), dot(along, world), variance)
 
@@ -179,9 +180,9 @@ def _fit(
 @kernel
 def _noise(problem: _Problem, row: int, pair: int, q: Quaternion, a: Triple, b: Triple) -> float:
     """The covariance of a pair's mismatch along two vectors of the world."""
-    to_body, world = quaternion.conjugate(q), _triple(problem.world[row, pair])
+    to_body, world = quaternion.conjugate(q), get(problem.world[row, pair], 0)
     a_body, b_body = rotate(to_body, a), rotate(to_body, b)
-    a_world, b_world = _less(a, world, dot(a, world)), _less(b, world, dot(b, world))
+    a_world, b_world = plus(a, world, -dot(a, world)), plus(b, world, -dot(b, world))
     total = 0.0
     for i in range(3):
         for j in range(3):
@@ -190,7 +191,7 @@ def _noise(problem: _Problem, row: int, pair: int, q: Quaternion, a: Triple, b: 
     return total
 
 
-@kernel
+@inner
 def _update(
     turn: Floats, covariance: Floats, lever: Triple, mismatch: float, variance: float
 ) -> None:
@@ -201,13 +202,3 @@ def _update(
         turn[i] += shared[i] * innovation / spread
         for j in range(3):
             covariance[i, j] -= shared[i] * shared[j] / spread
-
-
-@kernel
-def _less(a: Triple, b: Triple, times: float) -> Triple:
-    return a[0] - times * b[0], a[1] - times * b[1], a[2] - times * b[2]
-
-
-@kernel
-def _triple(vector: Floats) -> Triple:
-    return vector[0], vector[1], vector[2]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.geometry.quaternion import dot
 from attitude_estimation.gnss.matrices import invert, times
@@ -132,7 +132,7 @@ def _adjust(
         borderline += worst_test if worst_test < _GROSS else 0.0
 
 
-@kernel
+@inner
 def _centre(rows: Rows, values: Floats, weights: Floats) -> tuple[Floats, Floats, int]:
     """Slopes and values less their group's mean, each row's share in it, and the redundancy."""
     count, redundancy = len(rows), -3

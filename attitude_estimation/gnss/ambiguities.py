@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.gnss.differences import SLOTS
 from attitude_estimation.gnss.noise import SHARED_MASTER
@@ -66,7 +66,7 @@ def double_differences(
     return doubles[:count]
 
 
-@kernel
+@inner
 def _subtract(row: Any, reference: Any, variance: float, antenna: int, double: Any) -> None:
     for axis in range(3):
         double["slope"][axis] = (row["slope"][axis] - reference["slope"][axis]) / row["wavelength"]
@@ -77,7 +77,7 @@ def _subtract(row: Any, reference: Any, variance: float, antenna: int, double: A
     double["reference"] = antenna * SLOTS + reference["slot"]
 
 
-@kernel
+@inner
 def _ranks(rows: Rows, suspect: Mask) -> Floats:
     """Each row's place among those to search, from 0; infinite for the others."""
     costs, ranks = np.empty(len(rows)), np.empty(len(rows))
@@ -132,6 +132,6 @@ def float_solution(
     return mean, joint
 
 
-@kernel
+@inner
 def _correlation(signal: int, other: int) -> float:
     return 1.0 if signal == other else SHARED_MASTER if (signal - other) % SLOTS == 0 else 0.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.gnss.matrices import condition
 
@@ -51,7 +51,7 @@ def decorrelate(
     return gains, variances, back
 
 
-@kernel
+@inner
 def _swap(
     k: int, if_first: float, mean: Floats, gains: Floats, variances: Floats, back: Floats
 ) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.geometry.earth import SPEED_OF_LIGHT
 from attitude_estimation.geometry.quaternion import Triple, dot
@@ -113,14 +113,14 @@ def _path(row: Any, receiver: Triple) -> tuple[float, Triple]:
     return path, (x / distance, y / distance, z / distance)
 
 
-@kernel
+@inner
 def _spread(sine: float, cn0: float) -> float:
     lowness = 1 / max(sine, _LOWEST_SINE) ** 2
     weakness = 10 ** ((_STRONG_CN0 - float(cn0)) / 10) if 0 < cn0 < _STRONG_CN0 else 1.0
     return _CONSTANT + _OF_LOWNESS * lowness + _OF_WEAKNESS * weakness
 
 
-@kernel
+@inner
 def _kind(a: Any, b: Any) -> int:
     """Equal for signals whose biases in the two receivers are equal.
 

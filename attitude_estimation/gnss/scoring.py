@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.gnss.matrices import block, invert
 from attitude_estimation.gnss.observations import Rows
@@ -54,7 +54,7 @@ def score(
     return table, fixed
 
 
-@kernel
+@inner
 def _fixed_covariance(covariance: Floats, weight: Floats) -> Floats:
     count = len(weight)
     fixed = block(covariance, count, len(covariance))
@@ -68,7 +68,7 @@ def _fixed_covariance(covariance: Floats, weight: Floats) -> Floats:
     return fixed
 
 
-@kernel
+@inner
 def _pulls(
     doubles: Rows, mean: Floats, weight: Floats, integers: Floats, pulls: Floats
 ) -> tuple[float, int, int]:
@@ -93,7 +93,7 @@ def _pulls(
         first, outliers = signal if first < 0 else first, outliers + 1
 
 
-@kernel
+@inner
 def _worst_signal(doubles: Rows, weight: Floats, pulls: Floats) -> int:
     """The signal whose absence lowers the misfit most, if by more than the price."""
     worst, largest = -1, _OUTLIER_COST
@@ -114,7 +114,7 @@ def _worst_signal(doubles: Rows, weight: Floats, pulls: Floats) -> int:
     return worst
 
 
-@kernel
+@inner
 def _without(doubles: Rows, weight: Floats, signal: int) -> Floats:
     """The weight of the ambiguities if one signal's phase may be anything."""
     count, stiffness = len(doubles), 0.0

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.gnss.decorrelation import decorrelate
 from attitude_estimation.gnss.matrices import block, invert
@@ -137,7 +137,7 @@ def _bounds(
     return spans, fixed_covariance
 
 
-@kernel
+@inner
 def _can_fit(means: Floats, level: int, spans: Floats, allowance: float) -> bool:
     """Whether every distance between antennas could still come right within this much misfit."""
     start = spans.shape[1] - 3
@@ -207,7 +207,7 @@ def _walk(
     return found, work
 
 
-@kernel
+@inner
 def _insert(chosen: Floats, misfit: float, found: int, integers: Floats, misfits: Floats) -> int:
     """Add to the sorted list, pushing the worst out of a full one. Returns its new length."""
     place = min(found, len(misfits) - 1)

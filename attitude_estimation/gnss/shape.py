@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.geometry.quaternion import (
     Quaternion,
@@ -23,6 +23,7 @@ from attitude_estimation.geometry.quaternion import (
     normalised,
     rotate,
 )
+from attitude_estimation.geometry.triples import get
 from attitude_estimation.gnss.matrices import solve_shifted, times
 
 _ANY_TURN = 2.0  # rad²: a Gaussian this wide has the density of a direction spread over the sphere
@@ -30,12 +31,6 @@ _ROOT_STEPS = 60  # enough for bisection alone
 _TURN_STEPS = 30
 _SETTLED = 1e-7  # rad, or share of a length
 _TINY = 1e-12
-
-
-@kernel
-def triple(flat: Floats, index: int) -> Triple:
-    """One of the baselines."""
-    return flat[3 * index], flat[3 * index + 1], flat[3 * index + 2]
 
 
 @kernel
@@ -50,7 +45,7 @@ def fit_shape(baselines: Floats, weight: Floats, body: Floats) -> tuple[float, f
     fitted, normal = np.empty(len(baselines)), np.empty((3, 3))
     if len(body) == 1:
         length = math.sqrt(body[0, 0] ** 2 + body[0, 1] ** 2 + body[0, 2] ** 2)
-        fitted[0], fitted[1], fitted[2] = _nearest_on_sphere(triple(baselines, 0), weight, length)
+        fitted[0], fitted[1], fitted[2] = _nearest_on_sphere(get(baselines, 0), weight, length)
         misfit, pull = _linearise(baselines, weight, fitted, normal)
     else:
         q, misfit, pull = _first_guess(baselines, body), math.inf, (0.0, 0.0, 0.0)
@@ -68,7 +63,7 @@ def fit_shape(baselines: Floats, weight: Floats, body: Floats) -> tuple[float, f
     return misfit, math.log(max(volume * _ANY_TURN**3, 1.0))
 
 
-@kernel
+@inner
 def _nearest_on_sphere(point: Triple, weight: Floats, length: float) -> Triple:
     """The x of (weight + μ I) x = weight · point that has this length.
 
@@ -95,24 +90,24 @@ def _nearest_on_sphere(point: Triple, weight: Floats, length: float) -> Triple:
     return nearest
 
 
-@kernel
+@inner
 def _first_guess(baselines: Floats, body: Floats) -> Quaternion:
     """Lay the first baseline on its measurement, then twist about it to suit the others."""
-    first, seen = (body[0, 0], body[0, 1], body[0, 2]), triple(baselines, 0)
+    first, seen = (body[0, 0], body[0, 1], body[0, 2]), get(baselines, 0)
     normal, sizes = cross(first, seen), math.sqrt(dot(first, first) * dot(seen, seen))
     q = normalised((sizes + dot(first, seen) + _TINY, normal[0], normal[1], normal[2]))
     size = math.sqrt(dot(seen, seen)) + _TINY
     axis = (seen[0] / size, seen[1] / size, seen[2] / size)
     sine = cosine = 0.0
     for i in range(1, len(body)):
-        turned, seen = rotate(q, (body[i, 0], body[i, 1], body[i, 2])), triple(baselines, i)
+        turned, seen = rotate(q, (body[i, 0], body[i, 1], body[i, 2])), get(baselines, 3 * i)
         sine += dot(axis, cross(turned, seen))
         cosine += dot(turned, seen) - dot(turned, axis) * dot(seen, axis)
     twist = math.atan2(sine, cosine)
     return multiply(from_rotation_vector((twist * axis[0], twist * axis[1], twist * axis[2])), q)
 
 
-@kernel
+@inner
 def _linearise(
     baselines: Floats, weight: Floats, fitted: Floats, normal: Floats
 ) -> tuple[float, Triple]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from attitude_estimation.core import topics
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.health import log
 from attitude_estimation.core.samples import (
     ACCEL_CLIPPED,
@@ -274,7 +274,7 @@ def _correct(
             corrected[row, axis] = scaled + affine[axis, 3]
 
 
-@kernel
+@inner
 def _is_clipped(reading: Any, clipping: Floats, least_range: float) -> bool:
     """An axis's range shows when it repeats its largest value while another axis changes."""
     changed = False

@@ -20,6 +20,7 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu, MagneticField
 from tf2_msgs.msg import TFMessage
 
+from attitude_estimation.cli.supervisor import keep_ros_local
 from attitude_estimation.formats import messages
 from attitude_estimation.nodes.outlet import fill
 from attitude_estimation.wiring.parameter_file import write_parameters
@@ -29,9 +30,6 @@ UP = (0.0, 0.0, 9.81)
 NORTH_ALONG_Y = (0.0, 2e-5, -4e-5)
 BEST_EFFORT = QoSProfile(depth=5000, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-LOCAL_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1"}
-if os.environ.get("ROS_DISTRO") != "humble":
-    del LOCAL_ONLY["ROS_LOCALHOST_ONLY"]
 
 
 @contextmanager
@@ -51,8 +49,7 @@ def own_domain():
 
 @contextmanager
 def rig(folder):
-    os.environ.update(LOCAL_ONLY)
-    os.environ.pop("ROS_STATIC_PEERS", None)
+    keep_ros_local()  # the rig then takes a domain that is sure to be free
     with own_domain() as domain:
         made = Rig(Path(folder), domain)
         try:

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.estimators.fusion.inner import inner
+from attitude_estimation.core.compiled import inner
 from attitude_estimation.estimators.fusion.state import ANGLE, TIME, WINDOW, YAW, State
-from attitude_estimation.estimators.fusion.triples import get, put, scaled
 from attitude_estimation.geometry.quaternion import Triple
+from attitude_estimation.geometry.triples import get, put, scaled
 
 _SPAN = 3.0  # s over which corrections are summed, so that those which cancel do not count
 _MEMORY = 15.0  # s over which the ratio is averaged

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from attitude_estimation.core.compiled import inner
 from attitude_estimation.estimators.fusion import lifecycle
-from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.estimators.fusion.kalman import (
     begin,
     forget,
@@ -31,7 +31,8 @@ from attitude_estimation.estimators.fusion.state import (
     State,
 )
 from attitude_estimation.estimators.fusion.strapdown import recall
-from attitude_estimation.estimators.fusion.triples import (
+from attitude_estimation.geometry.quaternion import Triple, cross, dot
+from attitude_estimation.geometry.triples import (
     ZERO,
     Axes,
     add,
@@ -46,7 +47,6 @@ from attitude_estimation.estimators.fusion.triples import (
     put,
     scaled,
 )
-from attitude_estimation.geometry.quaternion import Triple, cross, dot
 
 _UNKNOWN_FIELD = 15.0  # µT
 _FIELD_ASIDE = 0.16  # µT across the declination: half a degree, the error of the magnetic model

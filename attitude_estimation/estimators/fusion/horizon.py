@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.estimators.fusion.inner import inner
+from attitude_estimation.core.compiled import inner
 from attitude_estimation.estimators.fusion.kalman import (
     begin,
     forget,
@@ -27,7 +27,16 @@ from attitude_estimation.estimators.fusion.state import (
     YAW,
     State,
 )
-from attitude_estimation.estimators.fusion.triples import (
+from attitude_estimation.geometry.earth import GRAVITY
+from attitude_estimation.geometry.quaternion import (
+    Triple,
+    dot,
+    from_rotation_vector,
+    multiply,
+    normalised,
+    rotate,
+)
+from attitude_estimation.geometry.triples import (
     ZERO,
     add,
     approach,
@@ -39,15 +48,6 @@ from attitude_estimation.estimators.fusion.triples import (
     put,
     put_quaternion,
     scaled,
-)
-from attitude_estimation.geometry.earth import GRAVITY
-from attitude_estimation.geometry.quaternion import (
-    Triple,
-    dot,
-    from_rotation_vector,
-    multiply,
-    normalised,
-    rotate,
 )
 
 _FIRST_TILT = 0.3  # rad: the error of taking a moment's specific force for gravity

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from attitude_estimation.core.compiled import inner, vectorised
 from attitude_estimation.core.samples import Floats
-from attitude_estimation.estimators.fusion.inner import inner, vectorised
 from attitude_estimation.estimators.fusion.state import (
     ANGLE,
     DISTURBANCE,
@@ -17,13 +17,13 @@ from attitude_estimation.estimators.fusion.state import (
     Measurement,
     State,
 )
-from attitude_estimation.estimators.fusion.triples import get, get_quaternion, put_quaternion
 from attitude_estimation.geometry.quaternion import (
     Triple,
     from_rotation_vector,
     multiply,
     normalised,
 )
+from attitude_estimation.geometry.triples import get, get_quaternion, put_quaternion
 
 _WORLD_VECTORS = (VELOCITY, ANGLE, FIELD, DISTURBANCE)
 _TINY = 1e-30  # keeps a variance that rounding has eaten from becoming a division by zero

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
-from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.estimators.fusion.record import zeros
-from attitude_estimation.estimators.fusion.triples import get, put
 from attitude_estimation.geometry.quaternion import Triple
+from attitude_estimation.geometry.triples import get, put
 
 STATES = ("starting", "active", "rejected", "silent", "frozen", "invalid", "late")
 STARTING, ACTIVE, REJECTED, SILENT, FROZEN, INVALID, LATE = range(len(STATES))

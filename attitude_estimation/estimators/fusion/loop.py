@@ -8,20 +8,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import SECOND, Floats, Stamps
 from attitude_estimation.estimators.fusion import horizon, lifecycle
 from attitude_estimation.estimators.fusion.audit import audit_corrections
 from attitude_estimation.estimators.fusion.compass import add_field, fuse_field
-from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.estimators.fusion.kalman import open_journal
 from attitude_estimation.estimators.fusion.output import refresh_output, write_row
 from attitude_estimation.estimators.fusion.process import propagate, window_acceleration
 from attitude_estimation.estimators.fusion.rest import fuse_rest
 from attitude_estimation.estimators.fusion.state import ATTITUDE, TIME, WINDOW, State
 from attitude_estimation.estimators.fusion.strapdown import clear_window, integrate, note_losses
-from attitude_estimation.estimators.fusion.triples import get_quaternion, put_quaternion
 from attitude_estimation.geometry.quaternion import normalised
+from attitude_estimation.geometry.triples import get_quaternion, put_quaternion
 
 
 @kernel

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.estimators.fusion.inner import inner
+from attitude_estimation.core.compiled import inner
 from attitude_estimation.estimators.fusion.kalman import forget
 from attitude_estimation.estimators.fusion.lifecycle import RESET_AFTER, is_overdue
 from attitude_estimation.estimators.fusion.state import FIELD, HARD_IRON, TIME, Misfit, State
-from attitude_estimation.estimators.fusion.triples import (
+from attitude_estimation.geometry.quaternion import Triple, cross, dot
+from attitude_estimation.geometry.triples import (
     Axes,
     add,
     approach,
@@ -25,7 +26,6 @@ from attitude_estimation.estimators.fusion.triples import (
     project,
     scaled,
 )
-from attitude_estimation.geometry.quaternion import Triple, cross, dot
 
 EARTH_FIELD = 45.0  # µT: the first reading is scaled to this, so the sensor's unit does not matter
 _MEMORY = 3.0  # s that the means span

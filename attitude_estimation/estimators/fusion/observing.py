@@ -36,7 +36,9 @@ from attitude_estimation.estimators.fusion.state import (
     State,
 )
 from attitude_estimation.estimators.fusion.strapdown import recall
-from attitude_estimation.estimators.fusion.triples import (
+from attitude_estimation.geometry.earth import GRAVITY
+from attitude_estimation.geometry.quaternion import Triple, multiply, rotate
+from attitude_estimation.geometry.triples import (
     add,
     axes,
     get,
@@ -44,8 +46,6 @@ from attitude_estimation.estimators.fusion.triples import (
     minus,
     plus,
 )
-from attitude_estimation.geometry.earth import GRAVITY
-from attitude_estimation.geometry.quaternion import Triple, multiply, rotate
 
 GATE = 25.0  # of the squared, normalised innovation: good samples fail 15 times in a million
 _UNKNOWN_FIELD = 15.0  # µT

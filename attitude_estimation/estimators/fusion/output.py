@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import UNKNOWN_ANGLE_VARIANCE, Floats
 from attitude_estimation.estimators.fusion.audit import sigma_scale
-from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.estimators.fusion.kalman import begin, set_identity, weigh
 from attitude_estimation.estimators.fusion.state import ANGLE, ATTITUDE, GYRO_BIAS, RATE, State
-from attitude_estimation.estimators.fusion.triples import (
+from attitude_estimation.geometry.quaternion import dot, from_rotation_vector, multiply, rotate
+from attitude_estimation.geometry.triples import (
     get,
     get_quaternion,
     put,
     put_quaternion,
     scaled,
 )
-from attitude_estimation.geometry.quaternion import dot, from_rotation_vector, multiply, rotate
 
 _TIMING = 0.003  # s: the uncertainty of the IMU's latency
 _TILT_PER_AGITATION = 9e-4  # rad for each m/s², from errors of the accelerometer that have no state

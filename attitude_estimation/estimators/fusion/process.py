@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.estimators.fusion.inner import inner
+from attitude_estimation.core.compiled import inner
 from attitude_estimation.estimators.fusion.kalman import (
     predict,
     set_column,
@@ -24,7 +24,9 @@ from attitude_estimation.estimators.fusion.state import (
     VELOCITY,
     State,
 )
-from attitude_estimation.estimators.fusion.triples import (
+from attitude_estimation.geometry.earth import GRAVITY
+from attitude_estimation.geometry.quaternion import Triple, dot, rotate
+from attitude_estimation.geometry.triples import (
     add,
     axes,
     combine,
@@ -35,8 +37,6 @@ from attitude_estimation.estimators.fusion.triples import (
     put,
     scaled,
 )
-from attitude_estimation.geometry.earth import GRAVITY
-from attitude_estimation.geometry.quaternion import Triple, dot, rotate
 
 UP = (0.0, 0.0, 1.0)
 _ALIASED = 0.02  # the share of the readings' jitter, from vibration, that does not average out

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.estimators.fusion.inner import inner
+from attitude_estimation.core.compiled import inner
 from attitude_estimation.estimators.fusion.kalman import begin, set_identity, update, weigh, widen
 from attitude_estimation.estimators.fusion.lifecycle import ACTIVE, REJECTED
 from attitude_estimation.estimators.fusion.process import UP
 from attitude_estimation.estimators.fusion.state import ANGLE, ATTITUDE, GYRO_BIAS, VELOCITY, State
-from attitude_estimation.estimators.fusion.triples import (
+from attitude_estimation.geometry.earth import GRAVITY
+from attitude_estimation.geometry.quaternion import Triple, conjugate, cross, dot, multiply, rotate
+from attitude_estimation.geometry.triples import (
     approach,
     get,
     get_quaternion,
@@ -19,8 +21,6 @@ from attitude_estimation.estimators.fusion.triples import (
     put,
     scaled,
 )
-from attitude_estimation.geometry.earth import GRAVITY
-from attitude_estimation.geometry.quaternion import Triple, conjugate, cross, dot, multiply, rotate
 
 SMOOTHING = 0.25  # s: the time constant of the readings that are watched
 _STEADY_RATE = math.radians(0.5)  # per second: how far they may stray at rest

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from attitude_estimation.core.compiled import inner
 from attitude_estimation.core.samples import ACCEL_CLIPPED, GYRO_CLIPPED
-from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.estimators.fusion.state import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -17,7 +17,15 @@ from attitude_estimation.estimators.fusion.state import (
     TIME,
     State,
 )
-from attitude_estimation.estimators.fusion.triples import (
+from attitude_estimation.geometry.quaternion import (
+    Quaternion,
+    Triple,
+    cross,
+    dot,
+    from_rotation_vector,
+    multiply,
+)
+from attitude_estimation.geometry.triples import (
     ZERO,
     add,
     axes,
@@ -30,14 +38,6 @@ from attitude_estimation.estimators.fusion.triples import (
     put,
     put_quaternion,
     scaled,
-)
-from attitude_estimation.geometry.quaternion import (
-    Quaternion,
-    Triple,
-    cross,
-    dot,
-    from_rotation_vector,
-    multiply,
 )
 
 _GYRO, _ACCEL, _GYRO_CHANGE, _ACCEL_CHANGE = 0, 3, 6, 9  # in `State.readings`

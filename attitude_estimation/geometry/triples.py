@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from attitude_estimation.core.compiled import inner
 from attitude_estimation.core.samples import Floats
-from attitude_estimation.estimators.fusion.inner import inner
 from attitude_estimation.geometry.quaternion import Quaternion, Triple, dot
 
 Axes = tuple[Triple, Triple, Triple]
