@@ -67,7 +67,7 @@ class KeepingStage(GnssBaseline):
                 is_true = (
                     verdict and np.ptp(sky @ (verdict.baseline_enu - true[index])) < _HALF_CYCLE
                 )
-                flags = is_fixed, is_fixed and is_near, verdict and verdict.accepted, is_true
+                flags = is_fixed, is_fixed and is_near, baseline.has_integers, is_true
                 rows.append((time, baseline.enu, *map(bool, flags)))
         return Outcomes(*map(np.array, zip(*rows, strict=True)))
 

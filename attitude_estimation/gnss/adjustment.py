@@ -61,19 +61,6 @@ def from_phases(rows: Rows, variance: float, near_enu: Floats, without: int) -> 
 
 
 @kernel
-def apply_length(baseline: Floats, covariance: Floats, length: float, variance: float) -> None:
-    """Take the known length as one more measurement, in place."""
-    size = max(math.sqrt(dot(baseline, baseline)), 1e-9)
-    direction = (baseline[0] / size, baseline[1] / size, baseline[2] / size)
-    along = times(covariance, direction)
-    total = dot(along, direction) + variance
-    for i in range(3):
-        baseline[i] += along[i] / total * (length - size)
-        for j in range(3):
-            covariance[i, j] -= along[i] * along[j] / total
-
-
-@kernel
 def _without_integers(
     rows: Rows, variance: float, near_enu: Floats, without: int
 ) -> tuple[Floats, Floats]:

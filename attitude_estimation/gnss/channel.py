@@ -10,9 +10,10 @@ import numpy as np
 
 from attitude_estimation.core.compiled import kernel
 from attitude_estimation.core.samples import Floats
-from attitude_estimation.gnss.adjustment import apply_length, from_codes, from_phases
+from attitude_estimation.gnss.adjustment import from_codes, from_phases
 from attitude_estimation.gnss.ambiguities import double_differences
 from attitude_estimation.gnss.differences import SLOTS
+from attitude_estimation.gnss.known_length import apply_length
 from attitude_estimation.gnss.noise import NoiseLevel, total_variance
 from attitude_estimation.gnss.observations import MAX_BANDS, Rows
 from attitude_estimation.gnss.settings import BaselineSettings
@@ -58,6 +59,7 @@ class Baseline:
     satellites: int
     verdict: Verdict | None = None
     measured_length: float = math.nan  # m, of a fixed baseline before the known length is applied
+    has_integers: bool = False  # it is from the phases, even if it is too loose to be called fixed
 
 
 class Channel:
@@ -117,8 +119,8 @@ class Channel:
         if verdict.is_constrained:
             apply_length(enu, covariance, self._length, self._settings.length_sigma**2)
         if not total_variance(covariance) < self._settings.fixed_sigma**2:
-            return Baseline(FLOAT, enu, covariance, satellites, verdict)
-        return Baseline(FIXED, enu, covariance, satellites, verdict, length)
+            return Baseline(FLOAT, enu, covariance, satellites, verdict, has_integers=True)
+        return Baseline(FIXED, enu, covariance, satellites, verdict, length, has_integers=True)
 
 
 @kernel

@@ -12,7 +12,7 @@ from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import SECOND, Attitude, Stamped, Table, Vector
 from attitude_estimation.core.stage import Stage
-from attitude_estimation.gnss.channel import FIXED, NONE, Baseline
+from attitude_estimation.gnss.channel import FIXED, FLOAT, NONE, Baseline
 from attitude_estimation.gnss.compass import Compass, Solution
 from attitude_estimation.gnss.epochs import Epoch, EpochPairing
 from attitude_estimation.gnss.frame_check import FrameCheck
@@ -92,6 +92,7 @@ class GnssBaseline(Stage):
             channel, verdict = self._compass.channels[index], baseline.verdict
             readings: dict[str, float | str] = {
                 "status": baseline.status + (" (aided)" if _is_aided(baseline) else ""),
+                "integers": FIXED if baseline.has_integers else FLOAT,
                 "satellites": baseline.satellites,
                 "probability": round(verdict.probability, 5) if verdict else 0.0,
                 "ratio": round(float(verdict.ratio), 2) if verdict else math.nan,
@@ -122,6 +123,8 @@ class GnssBaseline(Stage):
     def _note_status(self, index: int, baseline: Baseline, time: float) -> None:
         name = self.settings.antennas[index + 1]
         self.health.count(f"{name}: {baseline.status} epochs")
+        if baseline.has_integers:
+            self.health.count(f"{name}: epochs with fixed integers")
         if baseline.status == FIXED:
             self._unfixed.pop(index, None)
             self.health.clear(f"{name} unfixed")
@@ -129,7 +132,13 @@ class GnssBaseline(Stage):
         since, epochs = self._unfixed.get(index, (time, 0))
         self._unfixed[index] = since, epochs + 1
         if abs(time - since) > _LONG_UNFIXED and epochs >= _MANY_UNFIXED:
-            if self._compass.singles[index].trust.chance() < 0.5:
+            if baseline.has_integers:
+                cause = (
+                    f"its integers are known, but its {baseline.satellites} satellites stand too "
+                    "close together for fixed_sigma. It is published with its true covariance. Use "
+                    "more systems, clear the sky view, or raise fixed_sigma."
+                )
+            elif self._compass.singles[index].trust.chance() < 0.5:
                 cause = (
                     "its phases fit no integers. Check the length and the antennas' order, and "
                     "look for strong reflections."

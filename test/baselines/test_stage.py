@@ -104,6 +104,14 @@ def test_phases_that_have_no_integers_stay_float_and_say_so(rng):
     assert "fit no integers" in stage.health.problems["b unfixed"][1]
 
 
+def test_known_integers_with_too_poor_a_sky_are_told_from_doubtful_ones():
+    stage, solutions = flight(systems="GE", duration=40.0).solve(fixed_sigma=0.001)
+    assert {each.baselines[0].status for each in solutions} == {"float"}
+    assert stage.health.values["b integers"] == "fixed"
+    assert stage.health.counts["b: epochs with fixed integers"] == 40
+    assert "raise fixed_sigma" in stage.health.problems["b unfixed"][1]
+
+
 def test_field_26_antennas_in_the_wrong_order_are_reported():
     run = flight(3, systems="GE", duration=12.0)
     stage, solutions = run.solve(antenna_positions=POSITIONS[[0, 2, 1]].ravel())
