@@ -24,3 +24,4 @@ attitude_estimator:
     magnetic_field: [0.0, 4.0e-5, 0.0]
     vectors.field_sigma: 1.2e-4
     redcov.gyro_noise: 1.2e-3
+    fusion.gyro_noise: 1.2e-3

@@ -38,6 +38,7 @@ class VectorPair:
     world: Floats  # (3,)
     world_covariance: Floats  # (3, 3)
     aided: bool = False  # chosen with the help of the predicted attitude, so no check on that
+    from_gnss: bool = False  # stamped as GNSS samples are, which may be late
 
 
 Observation = VectorPair | Velocity | Heading

@@ -70,7 +70,7 @@ class Pairing:
         measured = sample.value, sample.covariance
         if topic in self._levers:
             lever = self._levers[topic], _LEVER_COVARIANCE
-            return VectorPair(stamp_ns, *lever, *measured, sample.aided)
+            return VectorPair(stamp_ns, *lever, *measured, sample.aided, from_gnss=True)
         source = self._sight_topics[topic]
         sight = _sight_at(self._sights[source], sample.stamp_ns)
         if sight is None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers.fusion_rig import Rig, still, waving, weaving
 
+from attitude_estimation.core.samples import SECOND
 from attitude_estimation.estimators.fusion import Smoother
 from attitude_estimation.geometry import rotations
 
@@ -74,6 +75,42 @@ def test_late_and_shuffled_samples_are_fused_at_their_own_time(rng):
     assert errors[1] < 1.3 * errors[0] < 0.4
 
 
+def stamped_late(delay):
+    def spoil(_, observation):
+        observation.stamp_ns += round(delay * SECOND)
+        return max(delay, 0.0)
+
+    return spoil
+
+
+@pytest.mark.parametrize(("delay", "given"), [(0.15, 0.0), (-0.08, 0.1), (0.02, 0.05)])
+def test_the_gnss_delay_is_learnt_and_reported(delay, given):
+    """The stage has already taken the `given` delay off the stamps."""
+    rig = Rig(waving, 20, weaving)
+    rig.add_baseline(spoil=stamped_late(delay))
+    rig.add_velocity(spoil=stamped_late(delay))
+    rig.add_radio()
+    assert rig.run(gnss_delay=given).total[rig.during(10)].max() < 0.6
+    assert {record.state for record in rig.estimator.aids().values()} == {"active"}
+    assert rig.health.values["GNSS delay (s)"] == pytest.approx(given + delay, abs=0.006)
+    assert ("GNSS delay" in rig.health.problems) == (abs(delay) > 0.05)
+
+
+def test_the_gnss_delay_can_be_held_at_its_setting():
+    rig = Rig(waving, 15)
+    rig.add_baseline(spoil=stamped_late(0.04))
+    assert rig.run(**{"fusion.gnss_delay_sigma": 0.0}).total[rig.during(10)].max() > 1
+    rig.estimator.aids()
+    assert "GNSS delay (s)" not in rig.health.values
+
+
+def test_no_gnss_delay_is_claimed_at_rest():
+    rig = Rig(still(), 8)
+    rig.add_baseline(spoil=stamped_late(0.1))
+    assert rig.run().estimator.aids()["baseline/b"].fused
+    assert "GNSS delay (s)" not in rig.health.values
+
+
 def test_samples_older_than_the_history_are_left_out():
     rig = without_compass(waving, 6)
     rig.add_heading(spoil=lambda *_: 2.0, end=3.5)
@@ -128,12 +165,13 @@ def test_aids_that_cannot_see_the_heading_do_not_defend_a_wrong_one():
     assert rig.run().heading[-1] < 1
 
 
-def test_the_smoother_uses_the_aids():
+@pytest.mark.parametrize(("delay", "most"), [(0.0, 0.7), (0.06, 1.2)])
+def test_the_smoother_uses_the_aids(delay, most):
     rig = without_compass(waving, 20, weaving)
-    rig.add_velocity()
-    rig.add_baseline(start=10)
-    rig.run(Smoother)
-    assert rig.score(rig.estimator.smoothed()).total.max() < 0.7
+    rig.add_velocity(spoil=stamped_late(delay))
+    rig.add_baseline(start=10, spoil=stamped_late(delay))
+    rig.run(Smoother, **{"fusion.gnss_delay_sigma": delay})
+    assert rig.score(rig.estimator.smoothed()).total.max() < most
 
 
 def test_field_22_velocity_holds_the_horizon_in_a_long_turn():

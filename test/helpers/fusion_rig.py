@@ -61,7 +61,8 @@ class Rig:
         sharp, noisy = np.eye(3) * 1e-6, np.eye(3) * 0.005**2
         for t in self._times(**options):
             world = rotations.rotate(self.attitude(t)[0], body) + self.rng.normal(0, 0.005, 3)
-            self._add(t, name, VectorPair(_stamp(t), np.array(body), sharp, world, noisy), spoil)
+            pair = VectorPair(_stamp(t), np.array(body), sharp, world, noisy, from_gnss=True)
+            self._add(t, name, pair, spoil)
 
     def add_radio(self, world=(0.6, 0.8, 0.0), spoil=None, **options):
         sharp, noisy = np.eye(3) * 1e-8, np.eye(3) * 0.02**2

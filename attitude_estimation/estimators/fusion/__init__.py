@@ -1,8 +1,9 @@
 """The default method: an error-state Kalman filter that takes any mix of aids.
 
 Read `state` for the frames and the state vector, then `loop` for the order of work. `strapdown` and
-`process` predict; `horizon`, `rest` and `compass` correct from the IMU's own rows; `models` holds
-the other aids, which `aiding` takes through the `lifecycle`; `kalman` does the algebra.
+`process` predict; `horizon`, `rest` and `compass` correct from the IMU's own rows, and
+`loaded_start` mends a start in a turn; `models` holds the other aids, which `aiding` takes through
+the `lifecycle`; `kalman` does the algebra.
 """
 
 import importlib

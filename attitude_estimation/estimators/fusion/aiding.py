@@ -11,7 +11,12 @@ from attitude_estimation.core.samples import SECOND, Floats
 from attitude_estimation.estimators.base import Observation
 from attitude_estimation.estimators.fusion import lifecycle
 from attitude_estimation.estimators.fusion.lifecycle import Aid
-from attitude_estimation.estimators.fusion.models import MODELS, Innovation, Prediction
+from attitude_estimation.estimators.fusion.models import (
+    MODELS,
+    Innovation,
+    Prediction,
+    is_from_gnss,
+)
 from attitude_estimation.estimators.fusion.north import CourseMatcher, search_turn
 from attitude_estimation.estimators.fusion.observing import (
     look_back,
@@ -20,7 +25,12 @@ from attitude_estimation.estimators.fusion.observing import (
     set_velocity,
 )
 from attitude_estimation.estimators.fusion.record import boxed, shared
-from attitude_estimation.estimators.fusion.state import ANGLE, TIME, State
+from attitude_estimation.estimators.fusion.state import (
+    ANGLE,
+    GNSS_DELAY,
+    TIME,
+    State,
+)
 from attitude_estimation.geometry.earth import GRAVITY
 
 _NEW_HEADING = math.radians(15)  # the uncertainty that the filter takes over from a search
@@ -48,6 +58,8 @@ class Aiding:
             self.aids[name] = shared(Aid())
         aid, now = self.aids[name], state.now[TIME]
         time = (observation.stamp_ns - int(state.origin_ns)) / SECOND
+        if is_from_gnss(observation):
+            time -= state.estimate[GNSS_DELAY]
         with np.errstate(all="ignore"):
             innovation = self._innovation(observation, time)
             value = tuple(innovation.value.tolist()) if _is_sound(innovation) else (math.nan,) * 3
@@ -78,7 +90,7 @@ class Aiding:
             if turn is not None:
                 self._turn(aid, turn, 0.0, reset=False)
                 innovation = self._innovation(observation, time)
-        fused = self._offer(aid, time, innovation, evidence)
+        fused = self._offer(aid, observation, time, innovation, evidence)
         if evidence and not fused:
             self._reset_if_outvoted(aid, observation, time)
         elif evidence and state.true_north:
@@ -90,7 +102,7 @@ class Aiding:
         """A velocity that fits speaks for the heading only while the body accelerates."""
         state, vouched_at = self._state, aid.vouched_at
         innovation = self._prepare_velocity(aid, observation, time, innovation)
-        if self._offer(aid, time, innovation, evidence=True):
+        if self._offer(aid, observation, time, innovation, evidence=True):
             state.motion.navigated_at = state.now[TIME]
             if state.has_north and math.hypot(*state.motion.surge[:2]) > _TELLING_ACCELERATION:
                 self._confirm_heading()
@@ -101,11 +113,17 @@ class Aiding:
             set_velocity(state, innovation.residual, _RESET_TILT)
             lifecycle.restart(aid)
 
-    def _offer(self, aid: Aid, time: float, innovation: Innovation, evidence: bool) -> bool:
+    def _offer(
+        self,
+        aid: Aid,
+        observation: Observation,
+        time: float,
+        innovation: Innovation,
+        evidence: bool,
+    ) -> bool:
         residual, by_angle, noise, _, is_velocity, reach, memory = innovation
-        return offer(
-            self._box, aid, time, residual, by_angle, noise, is_velocity, reach, memory, evidence
-        )
+        measurement = residual, by_angle, noise, is_velocity, reach, memory
+        return offer(self._box, aid, time, *measurement, evidence, is_from_gnss(observation))
 
     def _predict(self, time: float) -> tuple[Prediction, Floats]:
         matrix = np.empty((3, 3))
@@ -208,7 +226,7 @@ def _load_kernels() -> None:
     state.q_world_strapdown[0] = 1.0
     np.fill_diagonal(state.covariance, 1.0)
     set_velocity(state, np.zeros(3), 0.0)
-    offer(boxed(state), aid, 0.0, np.zeros(3), np.eye(3), np.eye(3), False, 0.0, 0.0, False)
+    offer(boxed(state), aid, 0.0, np.zeros(3), np.eye(3), np.eye(3), False, 0.0, 0.0, False, False)
     lifecycle.admit(aid, 0.0, (0.0, 0.0, 0.0), 0.0, False)
     lifecycle.restart(aid)
     lifecycle.is_overdue(aid, 0.0, 0.0, 0.0)

@@ -34,7 +34,7 @@ class Fusion(Estimator):
         self._state = shared(_initial_state(settings, tuning or Tuning()))
         self._box, self._rest = boxed(self._state), self._state.rest
         self._aiding = Aiding(self._state, np.array(settings.antenna_positions[:3] or np.zeros(3)))
-        self._reporter = Reporter(self._state, health)
+        self._reporter = Reporter(self._state, health, settings.gnss_delay)
         self._declination: float | None = None
         self._review_ns = 0
 
@@ -118,7 +118,9 @@ def _initial_state(settings: EstimatorSettings, tuning: Tuning) -> State:
         (layout.DISTURBANCE, 3, tuning.disturbance),
         (layout.HARD_IRON, 3, tuning.hard_iron),
         (layout.FIELD_DELAY, 1, _FIELD_DELAY),
+        (layout.GNSS_DELAY, 1, state.gnss_delay_sigma),
     ):
         diagonal = range(start, start + count)
         state.covariance[diagonal, diagonal] = sigma**2
+    state.levelling.variances[:] = state.covariance.diagonal()
     return state

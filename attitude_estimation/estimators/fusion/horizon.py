@@ -22,6 +22,7 @@ from attitude_estimation.estimators.fusion.state import (
     ANGLE,
     GAINED,
     GYRO_BIAS,
+    SIZE,
     TIME,
     VELOCITY,
     YAW,
@@ -58,7 +59,7 @@ _ALIGNED = 0.7  # m/s²: the error of the mean specific force at which the filte
 _LEAST_SWAY = 0.02  # m/s·√s
 _LEAST_ALIGNMENT, _LONGEST_ALIGNMENT = 0.15, 4.0  # s
 _LOST_TURN = 0.5  # rad of hidden motion, beyond which the linear filter is not to be trusted
-_LOST_YAW = 1.0  # rad: a heading this uncertain is none
+LOST_YAW = 1.0  # rad: a heading this uncertain is none
 _LONGEST_SURGE = 15.0  # s for which a vehicle may accelerate one way
 _TELLING_SURGE = 4.0  # s over which its mean shows whether gravity's size has been added to
 _NOTABLE_SURGE = 1.0  # m/s²
@@ -77,19 +78,14 @@ def start(state: State, accel: Triple) -> None:
     q = multiply(from_rotation_vector((0.0, pitch, 0.0)), from_rotation_vector((roll, 0.0, 0.0)))
     q = multiply(from_rotation_vector((0.0, 0.0, state.initial_yaw)), q)
     put_quaternion(state.q_world_strapdown, 0, q)
-    _give_up_tilt(state, 0.0)
+    give_up_tilt(state, 0.0)
 
 
 @inner
 def align(state: State) -> None:
     """Level by the mean specific force since the horizon was given up."""
     add(state.aligned_force, 0, minus(get(state.now, GAINED), get(state.anchor, GAINED)), 1.0)
-    q = get_quaternion(state.q_world_strapdown, 0)
-    x, y, z = rotate(q, get(state.aligned_force, 0))
-    sideways = math.hypot(x, y)
-    angle = math.atan2(sideways, z)
-    turn = (y * angle / sideways, -x * angle / sideways, 0.0) if sideways > 0 else (angle, 0.0, 0.0)
-    put_quaternion(state.q_world_strapdown, 0, normalised(multiply(from_rotation_vector(turn), q)))
+    angle = level(state, get(state.aligned_force, 0))
     if state.ready and state.motion.elapsed == 0:
         state.tilt_reset, state.news = angle, True
 
@@ -100,6 +96,18 @@ def align(state: State) -> None:
     forget(state, VELOCITY, 3, (_CALM_SPEED + speed) ** 2)
     forget(state, ANGLE, 2, min(_CALM_TILT + speed / (GRAVITY * elapsed), 1.0) ** 2)
     state.aligning = elapsed < min(_LEAST_ALIGNMENT + speed / _ALIGNED, _LONGEST_ALIGNMENT)
+
+
+@inner
+def level(state: State, up_strapdown: Triple) -> float:
+    """Tilt the estimate until this vector points up, and return by how much."""
+    q = get_quaternion(state.q_world_strapdown, 0)
+    x, y, z = rotate(q, up_strapdown)
+    sideways = math.hypot(x, y)
+    angle = math.atan2(sideways, z)
+    turn = (y * angle / sideways, -x * angle / sideways, 0.0) if sideways > 0 else (angle, 0.0, 0.0)
+    put_quaternion(state.q_world_strapdown, 0, normalised(multiply(from_rotation_vector(turn), q)))
+    return angle
 
 
 @inner
@@ -124,6 +132,9 @@ def watch_motion(state: State, acceleration: Triple) -> None:
 @inner
 def fuse_staying_put(state: State) -> None:
     """The velocity is near its mean: the less so, the more the body accelerates."""
+    if state.levelling.banking:  # it is not, and the gyro's bias is too open to resist saying so
+        _stop_navigating(state)
+        return
     density = _LEAST_SWAY**2 + state.tuning.sway**2 * state.motion.agitation
     residual = scaled(get(state.estimate, VELOCITY), -1.0)
     begin(state.measurement, residual, density / state.window.duration)
@@ -144,7 +155,7 @@ def check_tilt(state: State, acceleration: Triple) -> None:
     surge = get(motion.surge, 0)
     steady = state.rest.duration > 1.0 and _is_turned_gravity(acceleration, _WRONG_TILT_STEADY)
     if steady or _is_turned_gravity(surge, _WRONG_TILT):
-        _give_up_tilt(state, _LOST_YAW)
+        give_up_tilt(state, LOST_YAW)
         return
     _follow_surge(state, acceleration)
     if motion.surge_duration < _TELLING_SURGE:
@@ -156,7 +167,7 @@ def check_tilt(state: State, acceleration: Triple) -> None:
     leaning = _is_turned_gravity(mean, _WRONG_TILT_LASTING)
     leaning = leaning and _is_turned_gravity(surge, _WRONG_TILT_LASTING)
     if leaning or motion.surge_duration > _LONGEST_SURGE:
-        _give_up_tilt(state, tilt)
+        give_up_tilt(state, tilt)
 
 
 @inner
@@ -184,7 +195,7 @@ def check_losses(state: State) -> None:
     state.audit.yaw_ratio = max(state.audit.yaw_ratio, 1.0)
     motion.lost_turn += lost
     if motion.lost_turn > _LOST_TURN:
-        _give_up_tilt(state, min(motion.lost_turn, _LOST_YAW))
+        give_up_tilt(state, min(motion.lost_turn, LOST_YAW))
 
 
 @inner
@@ -198,8 +209,14 @@ def _is_turned_gravity(acceleration: Triple, least: float) -> bool:
 
 
 @inner
-def _give_up_tilt(state: State, yaw_doubt: float) -> None:
+def give_up_tilt(state: State, yaw_doubt: float) -> None:
     """Level afresh over the next windows, keeping what was learnt of the sensors."""
+    levelling = state.levelling
+    if levelling.checked:
+        for i in range(SIZE):
+            levelling.estimate[i] = state.estimate[i]
+    levelling.checked = levelling.banking = False
+    levelling.duration = levelling.lean = 0.0
     state.aligning = True
     put(state.aligned_force, 0, ZERO)
     put(state.motion.surge, 0, ZERO)
@@ -209,7 +226,7 @@ def _give_up_tilt(state: State, yaw_doubt: float) -> None:
     _stop_navigating(state)
     forget(state, ANGLE, 2, _FIRST_TILT**2)
     forget(state, YAW, 1, min(state.covariance[YAW, YAW] + yaw_doubt**2, math.pi**2))
-    if yaw_doubt >= _LOST_YAW:
+    if yaw_doubt >= LOST_YAW:
         state.compass.started = state.has_north = state.true_north = False
         state.vouched_at = -math.inf
 

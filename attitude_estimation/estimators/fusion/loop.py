@@ -14,6 +14,7 @@ from attitude_estimation.estimators.fusion import horizon, lifecycle
 from attitude_estimation.estimators.fusion.audit import audit_corrections
 from attitude_estimation.estimators.fusion.compass import add_field, fuse_field
 from attitude_estimation.estimators.fusion.kalman import open_journal
+from attitude_estimation.estimators.fusion.loaded_start import check_levelling
 from attitude_estimation.estimators.fusion.output import refresh_output, write_row
 from attitude_estimation.estimators.fusion.process import propagate, window_acceleration
 from attitude_estimation.estimators.fusion.rest import fuse_rest
@@ -80,6 +81,8 @@ def step(state: State) -> None:
             horizon.fuse_staying_put(state)
         fuse_rest(state, acceleration)
         horizon.check_tilt(state, acceleration)
+        if not state.aligning:
+            check_levelling(state)
         audit_corrections(state)
     if state.compass.count:
         fuse_field(state)

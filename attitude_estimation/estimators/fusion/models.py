@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from attitude_estimation.core.samples import Floats, Heading, Velocity
-from attitude_estimation.estimators.base import VectorPair
+from attitude_estimation.estimators.base import Observation, VectorPair
 
 _HEADING_SIGMA = math.radians(2)  # for a device that states no variance
 _VELOCITY_SIGMA = 0.1  # m/s, likewise
@@ -79,6 +79,11 @@ def heading(sample: Heading, predicted: Prediction) -> Innovation:
     noise = np.diag([variance, 1.0, 1.0])
     residuals, value = np.array([residual, 0, 0]), np.array([sample.yaw, 0, 0], dtype=float)
     return Innovation(residuals, by_angle, noise, value, memory=_DEVICE_FILTER)
+
+
+def is_from_gnss(observation: Observation) -> bool:
+    """Whether its stamp is late by the delay that GNSS samples share."""
+    return isinstance(observation, Velocity) or getattr(observation, "from_gnss", False)
 
 
 def _turning(vector: Floats) -> Floats:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from attitude_estimation.core.compiled import kernel
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.estimators.fusion import lifecycle
 from attitude_estimation.estimators.fusion.kalman import (
@@ -29,6 +29,7 @@ from attitude_estimation.estimators.fusion.state import (
     DRIVEN_COUNT,
     FIELD,
     GAINED,
+    GNSS_DELAY,
     SIZE,
     TIME,
     VELOCITY,
@@ -37,7 +38,7 @@ from attitude_estimation.estimators.fusion.state import (
 )
 from attitude_estimation.estimators.fusion.strapdown import recall
 from attitude_estimation.geometry.earth import GRAVITY
-from attitude_estimation.geometry.quaternion import Triple, multiply, rotate
+from attitude_estimation.geometry.quaternion import Triple, conjugate, dot, multiply, rotate
 from attitude_estimation.geometry.triples import (
     add,
     axes,
@@ -45,12 +46,14 @@ from attitude_estimation.geometry.triples import (
     get_quaternion,
     minus,
     plus,
+    scaled,
 )
 
 GATE = 25.0  # of the squared, normalised innovation: good samples fail 15 times in a million
 _UNKNOWN_FIELD = 15.0  # µT
 _LEAST_INTERVAL = 1e-3  # s
 _UNKNOWN_SPEED = 10.0  # m/s
+_TREND_SPAN = 0.1  # s either side of an observation, over which vibration averages out
 
 
 @kernel
@@ -81,6 +84,7 @@ def offer(
     reach: float,
     memory: float,
     evidence: bool,
+    from_gnss: bool,
 ) -> bool:
     """Put an innovation to the gate, and fuse it if the aid's standing allows."""
     state = box[0]
@@ -95,12 +99,16 @@ def offer(
         for j in range(3):
             jacobian[i, ANGLE + j] = by_angle[i, j]
             measurement.noise[i, j] += noise[i, j]
-        for k in range(
-            DRIVEN_COUNT - 1, -1, -1
-        ):  # angles first, before velocity's rows add to them
+        # Angles first, before velocity's rows add to them.
+        for k in range(DRIVEN_COUNT - 1, -1, -1):
             factor = steps * jacobian[i, DRIVEN + k]
             for j in range(SIZE):
                 jacobian[i, j] += factor * state.transition[k, j]
+    if from_gnss and state.has_north:
+        rate, acceleration = _trends(state, time + state.latency)
+        for i in range(3):
+            change = dot(by_angle[i], rate) + (acceleration[i] if is_velocity else 0.0)
+            jacobian[i, GNSS_DELAY] = -change
     ratio = weigh(state) / GATE
     if not lifecycle.admit(aid, state.now[TIME], get(residual, 0), ratio, evidence):
         return False
@@ -113,6 +121,19 @@ def offer(
     update(state, 0)
     refresh_output(state)
     return True
+
+
+@inner
+def _trends(state: State, time: float) -> tuple[Triple, Triple]:
+    """The rate of turn and the acceleration around that time, in the world."""
+    end = min(time + _TREND_SPAN, state.now[TIME])
+    q_before, gained_before, _ = recall(state, end - 2 * _TREND_SPAN)
+    q_after, gained_after, _ = recall(state, end)
+    _, x, y, z = multiply(q_after, conjugate(q_before))
+    q_world_strapdown = get_quaternion(state.q_world_strapdown, 0)
+    rate = rotate(q_world_strapdown, scaled((x, y, z), 1 / _TREND_SPAN))  # they hold half the turn
+    force = rotate(q_world_strapdown, scaled(minus(gained_after, gained_before), 0.5 / _TREND_SPAN))
+    return rate, plus(force, UP, -GRAVITY)
 
 
 @kernel

@@ -61,6 +61,8 @@ def refresh_output(state: State) -> None:
 
     agitation = 0.0 if state.motion.navigating else state.motion.agitation
     state.output_tilt_floor = _TILT_PER_AGITATION**2 * agitation
+    for i in range(3):
+        covariance[i, i] += state.levelling.lean**2 / 2
     if not state.has_north:
         covariance[2, 2] += UNKNOWN_ANGLE_VARIANCE
 

@@ -17,6 +17,7 @@ from attitude_estimation.estimators.fusion.state import (
     DRIVEN,
     FIELD,
     GAINED,
+    GNSS_DELAY,
     GYRO_BIAS,
     GYRO_MATRIX,
     HARD_IRON,
@@ -44,6 +45,7 @@ _ACCEL_BIAS_WALK = 1e-3  # m/s²/√s
 _DISTURBANCE_TIME = 1.0  # s
 _SWAY_IN_SURGE = 0.1  # the share of to-and-fro acceleration that gets through its low pass
 _FIELD_WALK = 0.01  # µT/√s
+_DELAY_WALK = 1e-3  # of its first uncertainty, per √s: two clocks wander apart
 
 
 @inner
@@ -125,3 +127,4 @@ def _fill_noise(state: State, acceleration: Triple, decay: float) -> None:
     ):
         put(noise, start, (variance, variance, variance))
     noise[FIELD + 1] = noise[FIELD + 2] = _FIELD_WALK**2 * duration
+    noise[GNSS_DELAY] = (_DELAY_WALK * state.gnss_delay_sigma) ** 2 * duration

@@ -8,7 +8,7 @@ from attitude_estimation.core.health import Health
 from attitude_estimation.estimators.fusion import lifecycle
 from attitude_estimation.estimators.fusion.lifecycle import Aid
 from attitude_estimation.estimators.fusion.misfit import EARTH_FIELD
-from attitude_estimation.estimators.fusion.state import FIELD, HARD_IRON, TIME, State
+from attitude_estimation.estimators.fusion.state import FIELD, GNSS_DELAY, HARD_IRON, TIME, State
 
 MAGNETOMETER = "magnetometer"
 _FAULTS = {
@@ -23,13 +23,15 @@ _FAULTS = {
 _SMALL_JUMP = math.radians(0.1)  # not worth announcing
 _LARGE_IRON = 0.1  # of the Earth's field
 _NORTHS_APART = math.radians(30)
+_DELAY_KNOWN = 0.01  # s: the sigma under which the GNSS delay has been learnt
+_NOTABLE_DELAY = 0.05  # s: gnss_baseline allows for less than this when it takes a hint
 
 
 class Reporter:
     """Raises and clears problems as the state changes."""
 
-    def __init__(self, state: State, health: Health) -> None:
-        self._state, self._health = state, health
+    def __init__(self, state: State, health: Health, gnss_delay: float) -> None:
+        self._state, self._health, self._gnss_delay = state, health, gnss_delay
         self._told: dict[str, int] = {}
 
     def tell_aid(self, name: str, aid: Aid) -> None:
@@ -56,7 +58,7 @@ class Reporter:
             self._health.event(
                 "tilt resets",
                 f"The tilt was reset by {math.degrees(tilt):.1f}°, {when}: the horizon had been "
-                "lost, by clipping, a gap in the data or a long acceleration.",
+                "lost, by clipping, a gap in the data, a long acceleration or a start in a turn.",
             )
         if abs(yaw) > _SMALL_JUMP:
             self._health.event(
@@ -73,6 +75,13 @@ class Reporter:
             "The body has been accelerating for a while, so the horizon rests on the gyro. For "
             "long turns, give the filter a GNSS velocity (use_velocity).",
         )
+        self._stand(
+            "load",
+            state.levelling.lean > 0,
+            "The horizon was found while the accelerometer read more than gravity, so it may be "
+            f"{math.degrees(state.levelling.lean):.0f}° off until that load ends. If the body is "
+            "neither turning nor climbing, run `attitude calibrate imu`.",
+        )
         iron = math.hypot(*state.estimate[HARD_IRON : HARD_IRON + 3]) / EARTH_FIELD
         self._stand(
             "hard iron",
@@ -87,6 +96,21 @@ class Reporter:
             state.true_north and state.compass.started and apart > _NORTHS_APART,
             f"The magnetometer's north is {math.degrees(apart):.0f}° from that of the other aids, "
             "which are followed. Check antenna_positions, heading_offset and mag.mounting.",
+        )
+        self._tell_delay()
+
+    def _tell_delay(self) -> None:
+        state = self._state
+        sigma = math.sqrt(abs(state.covariance[GNSS_DELAY, GNSS_DELAY]))
+        if not 0 < sigma < min(_DELAY_KNOWN, state.gnss_delay_sigma / 2):
+            return
+        excess = float(state.estimate[GNSS_DELAY])
+        delay = self._health.values["GNSS delay (s)"] = round(self._gnss_delay + excess, 3)
+        self._stand(
+            "GNSS delay",
+            abs(excess) > _NOTABLE_DELAY,
+            f"GNSS samples are stamped {delay:.2f} s after their true time. The filter follows "
+            "that; set gnss_delay to it, so that it holds from the start and for gnss_baseline.",
         )
 
     def _stand(self, key: str, present: bool, message: str) -> None:

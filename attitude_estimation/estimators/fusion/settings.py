@@ -26,3 +26,7 @@ class FusionSettings(Settings):
         0.003, "How far the IMU's samples lag their stamps, as its low-pass filter makes them.",
         "s", low=-0.1, high=0.1,
     )  # fmt: skip
+    gnss_delay_sigma: float = setting(
+        0.06, "How far gnss_delay may be off; the rest is learnt in motion. 0: take it as it is.",
+        "s", low=0, high=0.3,
+    )  # fmt: skip

@@ -26,7 +26,8 @@ FIELD = 21  # µT, world: the Earth's
 DISTURBANCE = 24  # µT, world: what nearby steel adds for a while
 HARD_IRON = 27  # µT, body
 FIELD_DELAY = 30  # s behind the gyro
-SIZE = 32  # one more than is used, which suits the processor's vector registers
+GNSS_DELAY = 31  # s by which GNSS stamps are late, beyond the setting `gnss_delay`
+SIZE = 32
 
 DRIVEN, DRIVEN_COUNT = VELOCITY, 6  # the states that integrate others
 HORIZON = YAW  # the states before this one decide the tilt; the magnetometer may not move them
@@ -67,6 +68,21 @@ class Motion:
     accelerating: bool = False  # whether the surge is worth a warning
     navigating: bool = False  # whether VELOCITY is over the ground
     navigated_at: float = -math.inf  # when an aid last gave it
+
+
+@dataclass
+class Levelling:
+    """Whether the last levelling took a turn's specific force for gravity, and what undoes that."""
+
+    checked: bool = False
+    duration: float = 0.0  # s for which it has been watched
+    rate: Floats = zeros(3)  # in the body: the means over that time, or its end
+    accel: Floats = zeros(3)
+    wobble: float = 0.0  # m/s²: likewise, of how far the force is from its mean
+    lean: float = 0.0  # rad by which their load says it may be off, until it is checked
+    banking: bool = False  # whether the turn that it was mended in goes on
+    estimate: Floats = zeros(SIZE)  # what was known of the sensors before it
+    variances: Floats = zeros(SIZE)
 
 
 @dataclass
@@ -170,6 +186,7 @@ class State:
     readings: Floats = zeros(12)  # gyro and accelerometer in the last row, and their last change
     window: Window = part(Window)
     motion: Motion = part(Motion)
+    levelling: Levelling = part(Levelling)
     rest: Rest = part(Rest)
     compass: Compass = part(Compass)
     audit: Audit = part(Audit)
@@ -196,6 +213,7 @@ class State:
     gyro_bias: float = 0.0
     gyro_bias_walk: float = 0.0
     latency: float = 0.0
+    gnss_delay_sigma: float = 0.0
     initial_yaw: float = 0.0
     declination: float = 0.0
     tuning: Tuning = part(Tuning)

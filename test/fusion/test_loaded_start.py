@@ -1,0 +1,83 @@
+"""The filter started while the accelerometer reads more than gravity."""
+
+import numpy as np
+import pytest
+from helpers.fusion_rig import Rig, still, waving
+
+from attitude_estimation.estimators.fusion import Smoother
+from attitude_estimation.geometry.earth import GRAVITY
+
+
+def turning(duration, bank=0.55, rate=0.3, until=np.inf, bias=(0.005, -0.004, 0.003)):
+    """A level, balanced turn that is under way at the start, and is rolled out of in 2 s."""
+
+    def share(t):
+        return np.clip((until - t) / 2 + 1, 0, 1)
+
+    def course(t):
+        rolling_out = np.clip(t - until, 0, 2)
+        return 2 + rate * (np.minimum(t, until) + rolling_out - rolling_out**2 / 4)
+
+    def angles(t):
+        roll = -np.sign(rate) * np.arctan(np.tan(bank) * share(t))
+        return np.column_stack([roll, 0 * t, course(t)])
+
+    def velocity(t):
+        speed = GRAVITY * np.tan(bank) / abs(rate)
+        return speed * np.column_stack([np.cos(course(t)), np.sin(course(t)), 0 * t])
+
+    rig = Rig(angles, duration, velocity)
+    rig.gyro += bias
+    return rig
+
+
+def test_any_level_turn_gives_the_horizon_from_the_imu_alone(rng):
+    for _ in range(6):
+        rig = turning(15, rng.uniform(0.35, 1.1), rng.choice([-1, 1]) * rng.uniform(0.15, 0.6))
+        rig.field[:] = np.nan
+        later = rig.run().during(6)
+        assert rig.tilt[later].max() < 6
+        assert (np.abs(rig.error) < 3 * rig.sigma)[later].all()
+        assert "start in a turn" in rig.health.history["tilt resets"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "most"), [("baseline", 3), ("radio", 3), ("velocity", 3), ("heading", 6)]
+)
+def test_each_aid_takes_over_in_the_turn(kind, most):
+    """A heading says nothing of the tilt, which so stays as good as the gyro's axis."""
+    rig = turning(25)
+    getattr(rig, f"add_{kind}")()
+    assert rig.run().total[rig.during(10)].max() < most
+    assert rig.health.counts["tilt resets"] == 1
+    assert {record.state for record in rig.estimator.aids().values()} == {"active"}
+
+
+def test_the_accelerometer_holds_the_horizon_again_after_the_turn():
+    rig = turning(35, until=10)
+    assert rig.run().tilt[rig.during(25)].max() < 0.5
+
+
+def test_a_turn_whose_axis_is_hidden_by_bias_is_owned_up_to_and_leaves_no_trace():
+    rig = turning(45, rate=0.1, until=12, bias=(0.0, 0.06, 0.0))
+    during = rig.run().during(5, 12)
+    assert rig.tilt[during].min() > 15
+    assert (np.abs(rig.error) < 3 * rig.sigma)[during, :2].all()
+    assert "load" in rig.health.history and "load" not in rig.health.problems
+    assert rig.tilt[rig.during(35)].max() < 1
+
+
+@pytest.mark.parametrize("angles", [still(0.3), waving])
+def test_an_accelerometer_that_reads_too_much_is_no_turn(angles):
+    rig = Rig(angles, 25)
+    rig.accel *= 1.06
+    assert rig.run().tilt[rig.during(3)].max() < 1.5
+    assert rig.sigma[-1, :2].max() < 2
+    assert not rig.health.counts["tilt resets"]
+
+
+def test_the_smoother_follows_the_mended_horizon():
+    rig = turning(15)
+    rig.add_baseline()
+    rig.run(Smoother)
+    assert rig.score(rig.estimator.smoothed()).total[rig.during(4)].max() < 2
