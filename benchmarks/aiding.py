@@ -5,10 +5,11 @@ The loop is closed: `fusion` runs on the simulated mission, and takes the baseli
 
 from __future__ import annotations
 
-import argparse
 import logging
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -27,39 +28,44 @@ MISLEADING_TURN = rotations.from_euler([0.0, 0.0, np.radians(20)])
 CLAIMED_COVARIANCE = np.radians(0.3) ** 2 * np.eye(3)
 
 
-def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(prog="./run bench mission", description=__doc__)
-    parser.add_argument("--seeds", type=int, default=2)
-    parser.add_argument("--quick", action="store_true", help="two seeds, of 60 s each")
-    options = parser.parse_args(arguments)
-    seeds, duration = (2, 60.0) if options.quick else (options.seeds, None)
+def report(seeds: int, duration: float | None, jobs: int | None) -> None:
+    """An epoch counts once for each baseline that has a solution in it."""
+    with ProcessPoolExecutor(jobs) as pool:
+        print_table(
+            f"GNSS fixes with the predicted attitude, {seeds} seeds (goal: half as many unfixed)",
+            (
+                "satellites",
+                "prediction",
+                "epochs",
+                "integers unfixed %",
+                "the same, worst seed",
+                "wrong integers",
+                "not fixed to 2 cm %",
+                "fixed and 5 cm off",
+            ),
+            (
+                row
+                for count in (4, 5)
+                for row in _rows(
+                    count, list(pool.map(partial(_fly, count, duration), range(seeds)))
+                )
+            ),
+        )
+
+
+def _fly(satellites: int, duration: float | None, seed: int) -> dict[str, Outcomes]:
     logging.disable(logging.WARNING)
-    print_table(
-        f"GNSS baselines with the predicted attitude, {seeds} seeds (simulated)",
-        (
-            "satellites",
-            "prediction",
-            "baselines",
-            "integers unfixed %",
-            "integers wrong %",
-            "not fixed to 2 cm %",
-            "fixed and 5 cm off %",
-        ),
-        (row for count in (4, 5) for row in _rows(count, seeds, duration)),
-    )
-    logging.disable(logging.NOTSET)
+    return compare(scenarios.build("mission", Options(seed, None, duration, satellites)))
 
 
-def _rows(satellites: int, seeds: int, duration: float | None) -> Iterator[tuple[object, ...]]:
-    runs = [
-        compare(scenarios.build("mission", Options(seed, None, duration, satellites)))
-        for seed in range(seeds)
-    ]
+def _rows(satellites: int, runs: list[dict[str, Outcomes]]) -> Iterator[tuple[object, ...]]:
     for name in runs[0]:
-        total = Outcomes(*map(np.concatenate, zip(*(run[name] for run in runs), strict=True)))
+        seeds = [run[name] for run in runs]
+        total = Outcomes(*map(np.concatenate, zip(*seeds, strict=True)))
+        worst = max((~each.accepted for each in seeds), key=np.mean)
         wrong_integers = total.accepted & ~total.best_is_true
-        shares = ~total.accepted, wrong_integers, ~total.fixed, total.wrong
-        yield satellites, name, len(total.time), *map(percent, shares)
+        unfixed = percent(~total.accepted), percent(worst), wrong_integers.sum()
+        yield satellites, name, len(total.time), *unfixed, percent(~total.fixed), total.wrong.sum()
 
 
 def compare(scenario: Scenario) -> dict[str, Outcomes]:
