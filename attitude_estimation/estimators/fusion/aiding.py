@@ -10,7 +10,9 @@ import numpy as np
 from attitude_estimation.core.samples import SECOND, Floats
 from attitude_estimation.estimators.base import Observation
 from attitude_estimation.estimators.fusion import lifecycle
+from attitude_estimation.estimators.fusion.horizon import doubt_lessons
 from attitude_estimation.estimators.fusion.lifecycle import Aid
+from attitude_estimation.estimators.fusion.loaded_start import MEMORY
 from attitude_estimation.estimators.fusion.models import (
     MODELS,
     Innovation,
@@ -25,12 +27,7 @@ from attitude_estimation.estimators.fusion.observing import (
     set_velocity,
 )
 from attitude_estimation.estimators.fusion.record import boxed, shared
-from attitude_estimation.estimators.fusion.state import (
-    ANGLE,
-    GNSS_DELAY,
-    TIME,
-    State,
-)
+from attitude_estimation.estimators.fusion.state import ANGLE, GNSS_DELAY, TIME, State
 from attitude_estimation.geometry.earth import GRAVITY
 
 _NEW_HEADING = math.radians(15)  # the uncertainty that the filter takes over from a search
@@ -64,7 +61,8 @@ class Aiding:
             innovation = self._innovation(observation, time)
             value = tuple(innovation.value.tolist()) if _is_sound(innovation) else (math.nan,) * 3
         usable = lifecycle.screen(aid, now, now - time, value, state.rest.at_rest, True)
-        if not usable or state.aligning:
+        may_be_mended = state.levelling.lean > 0 and state.levelling.duration < MEMORY
+        if not usable or state.aligning or may_be_mended:
             return
         if innovation.is_velocity:
             self._fuse_velocity(aid, observation, time, innovation)
@@ -78,17 +76,19 @@ class Aiding:
         state = self._state
         evidence = not getattr(observation, "aided", False) and _sees_heading(innovation)
         if not state.true_north:
-            turn = self._search(observation, time, 0.0) if evidence else None
+            lean = float(state.levelling.lean)
+            turn = self._search(observation, time, lean) if evidence else None
             if turn is None and not state.has_north:
                 return
-            if turn is not None and abs(turn) > _WILD_TURN and self._vouches(state.compass.aid):
+            has_compass = not lean and self._vouches(state.compass.aid)
+            if turn is not None and abs(turn) > _WILD_TURN and has_compass:
                 lifecycle.admit(
                     aid, state.now[TIME], (turn, 0.0, 0.0), abs(turn) / _WILD_TURN, True
                 )
                 self._reset_if_outvoted(aid, observation, time)
                 return
             if turn is not None:
-                self._turn(aid, turn, 0.0, reset=False)
+                self._turn(aid, turn, lean, reset=False)
                 innovation = self._innovation(observation, time)
         fused = self._offer(aid, observation, time, innovation, evidence)
         if evidence and not fused:
@@ -110,6 +110,7 @@ class Aiding:
                 aid.vouched_at = vouched_at
         elif self._outvotes_state(aid):
             state.has_north = state.true_north = False
+            doubt_lessons(state)
             set_velocity(state, innovation.residual, _RESET_TILT)
             lifecycle.restart(aid)
 
@@ -198,6 +199,7 @@ class Aiding:
             return
         turn = self._search(observation, time, _RESET_TILT)
         if turn is not None:
+            doubt_lessons(self._state)
             self._turn(aid, turn, _RESET_TILT, reset=bool(self._state.true_north))
 
 
@@ -226,6 +228,7 @@ def _load_kernels() -> None:
     state.q_world_strapdown[0] = 1.0
     np.fill_diagonal(state.covariance, 1.0)
     set_velocity(state, np.zeros(3), 0.0)
+    doubt_lessons(state)
     offer(boxed(state), aid, 0.0, np.zeros(3), np.eye(3), np.eye(3), False, 0.0, 0.0, False, False)
     lifecycle.admit(aid, 0.0, (0.0, 0.0, 0.0), 0.0, False)
     lifecycle.restart(aid)

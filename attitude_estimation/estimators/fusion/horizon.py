@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.core.compiled import inner
+from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.estimators.fusion.kalman import (
     begin,
     forget,
@@ -19,9 +19,12 @@ from attitude_estimation.estimators.fusion.kalman import (
 )
 from attitude_estimation.estimators.fusion.process import UP, unexplained_surge, window_acceleration
 from attitude_estimation.estimators.fusion.state import (
+    ACCEL_BIAS,
     ANGLE,
+    FIELD,
     GAINED,
     GYRO_BIAS,
+    HARD_IRON,
     SIZE,
     TIME,
     VELOCITY,
@@ -67,6 +70,8 @@ _SAME_WAY = math.cos(math.radians(40))
 _WRONG_TILT_STEADY = math.radians(12)  # shown by steady readings that have gravity's size
 _WRONG_TILT_LASTING = math.radians(15)  # by their mean; a car on a slope can feign a smaller one
 _WRONG_TILT = math.radians(35)  # shown in any motion
+CLEAR_LOAD = 1.1  # g: seldom the error of an accelerometer, or of a short mean
+_PROVEN = 30.0  # s for which a horizon must hold before what was learnt under it is kept
 _COAST_TIME = 30.0  # s for which inertial velocity bridges the loss of its aid
 
 
@@ -96,6 +101,8 @@ def align(state: State) -> None:
     forget(state, VELOCITY, 3, (_CALM_SPEED + speed) ** 2)
     forget(state, ANGLE, 2, min(_CALM_TILT + speed / (GRAVITY * elapsed), 1.0) ** 2)
     state.aligning = elapsed < min(_LEAST_ALIGNMENT + speed / _ALIGNED, _LONGEST_ALIGNMENT)
+    load = length(get(state.aligned_force, 0)) / (GRAVITY * elapsed)
+    state.levelling.lean = math.acos(1 / load) if load > CLEAR_LOAD else 0.0
 
 
 @inner
@@ -155,6 +162,7 @@ def check_tilt(state: State, acceleration: Triple) -> None:
     surge = get(motion.surge, 0)
     steady = state.rest.duration > 1.0 and _is_turned_gravity(acceleration, _WRONG_TILT_STEADY)
     if steady or _is_turned_gravity(surge, _WRONG_TILT):
+        doubt_lessons(state)
         give_up_tilt(state, LOST_YAW)
         return
     _follow_surge(state, acceleration)
@@ -167,6 +175,7 @@ def check_tilt(state: State, acceleration: Triple) -> None:
     leaning = _is_turned_gravity(mean, _WRONG_TILT_LASTING)
     leaning = leaning and _is_turned_gravity(surge, _WRONG_TILT_LASTING)
     if leaning or motion.surge_duration > _LONGEST_SURGE:
+        doubt_lessons(state)
         give_up_tilt(state, tilt)
 
 
@@ -212,7 +221,7 @@ def _is_turned_gravity(acceleration: Triple, least: float) -> bool:
 def give_up_tilt(state: State, yaw_doubt: float) -> None:
     """Level afresh over the next windows, keeping what was learnt of the sensors."""
     levelling = state.levelling
-    if levelling.checked:
+    if levelling.checked and state.motion.elapsed > _PROVEN:
         for i in range(SIZE):
             levelling.estimate[i] = state.estimate[i]
     levelling.checked = levelling.banking = False
@@ -229,6 +238,22 @@ def give_up_tilt(state: State, yaw_doubt: float) -> None:
     if yaw_doubt >= LOST_YAW:
         state.compass.started = state.has_north = state.true_north = False
         state.vouched_at = -math.inf
+
+
+@kernel
+def doubt_lessons(state: State) -> None:
+    """The attitude has proved wrong. If it is young, it may have been so since it was levelled."""
+    if state.motion.elapsed <= _PROVEN:
+        unlearn(state)
+
+
+@inner
+def unlearn(state: State) -> None:
+    """Forget what was learnt of the sensors since a horizon last stood the test of time."""
+    for i in range(SIZE):
+        if ACCEL_BIAS <= i < VELOCITY or GYRO_BIAS <= i < FIELD or i >= HARD_IRON:
+            state.estimate[i] = state.levelling.estimate[i]
+            forget(state, i, 1, state.levelling.variances[i])
 
 
 @inner

@@ -9,19 +9,21 @@ from __future__ import annotations
 import math
 
 from attitude_estimation.core.compiled import inner
-from attitude_estimation.estimators.fusion.horizon import LOST_YAW, give_up_tilt, level
+from attitude_estimation.estimators.fusion.horizon import (
+    CLEAR_LOAD,
+    LOST_YAW,
+    give_up_tilt,
+    level,
+    unlearn,
+)
 from attitude_estimation.estimators.fusion.kalman import forget
 from attitude_estimation.estimators.fusion.process import UP
-from attitude_estimation.estimators.fusion.rest import MAX_LOAD
 from attitude_estimation.estimators.fusion.state import (
     ACCEL_BIAS,
     ANGLE,
     ATTITUDE,
-    FIELD,
     GYRO_BIAS,
-    HARD_IRON,
-    SIZE,
-    VELOCITY,
+    Levelling,
     State,
 )
 from attitude_estimation.geometry.earth import GRAVITY
@@ -37,13 +39,14 @@ from attitude_estimation.geometry.triples import (
     scaled,
 )
 
-_MEMORY = 2.0  # s that the means span, and after which they are judged
+MEMORY = 2.0  # s that the means span, and after which they are judged
 _LOADED = 1.03 * GRAVITY  # a lean of 14°; less may be an error of scale, and the filter copes
 _UNLOADED = 1.015 * GRAVITY
 _LEAST_RATE = 0.04  # rad/s
 _RATE_ERROR = 0.03  # rad/s of bias and buffeting in the mean rate
-_WOBBLE_TIME = _MEMORY / 8  # s: half the least by which the means trail a moving vector
+_WOBBLE_TIME = MEMORY / 8  # s: half the least by which the means trail a moving vector
 _LONGEST_DOUBT = 15.0  # s
+_TINY = 1e-9
 
 
 @inner
@@ -52,61 +55,74 @@ def check_levelling(state: State) -> None:
     levelling = state.levelling
     if levelling.checked and not levelling.banking:
         return
-    _follow_readings(state)
-    # A mean force is too small in a frame that it moves in: the world's in a turn, else the body's.
-    in_world, in_body = plus(get(state.motion.surge, 0), UP, GRAVITY), get(levelling.accel, 0)
-    was_loaded = levelling.lean > 0
-    load = max(length(in_body), length(in_world) if was_loaded else 0.0)
+    load = _follow_readings(state)
     if levelling.checked:
+        loaded = length(plus(get(state.motion.surge, 0), UP, GRAVITY)) > _UNLOADED
         turning = length(get(levelling.rate, 0)) > _LEAST_RATE / 2
-        levelling.banking = turning and length(in_world) > _UNLOADED
-    elif levelling.duration < _MEMORY and not state.rest.at_rest:
+        levelling.banking = loaded and turning
+    elif levelling.duration < MEMORY and not state.rest.at_rest:
         return
-    elif was_loaded and load < _UNLOADED:
+    elif levelling.lean > 0 and load < _UNLOADED and not levelling.retried:
         _start_afresh(state)
-    elif state.rest.at_rest or not _is_loaded(load, was_loaded, levelling.duration):
-        levelling.checked, levelling.lean = True, 0.0
-    elif was_loaded and abs(state.motion.surge[2]) < (load - GRAVITY) / 4:  # the aids have found it
-        levelling.checked, levelling.banking, levelling.lean = True, True, 0.0
+        levelling.retried = True
+    elif state.rest.at_rest or levelling.load < _least_load(levelling):
+        _accept(levelling, False)
     else:
-        levelling.lean = math.acos(GRAVITY / load)
-        _level_in_turn(state, levelling.lean)
+        levelling.lean = math.acos(GRAVITY / levelling.load)
+        # Under the right horizon a turn's load is no climb; the aids may have found that one.
+        is_level = abs(state.motion.surge[2]) < (levelling.load - GRAVITY) / 4
+        if _level_in_turn(state) or (state.true_north and is_level):
+            _accept(levelling, True)
 
 
 @inner
-def _follow_readings(state: State) -> None:
+def _follow_readings(state: State) -> float:
+    """Keep means of the readings, free of the biases that are in doubt. Returns the load now."""
     levelling, duration = state.levelling, state.window.duration
     levelling.duration += duration
-    share = duration / max(min(levelling.duration, _MEMORY), duration)
+    share = duration / max(min(levelling.duration, MEMORY), duration)
     rate = minus(get(state.rest.gyro, 0), get(levelling.estimate, GYRO_BIAS))
+    doubtful = minus(get(state.estimate, ACCEL_BIAS), get(levelling.estimate, ACCEL_BIAS))
+    force = plus(get(state.rest.accel, 0), doubtful, 1.0)
     approach(levelling.rate, 0, rate, share)
-    approach(levelling.accel, 0, get(state.rest.accel, 0), share)
-    wobble = length(minus(get(state.rest.accel, 0), get(levelling.accel, 0)))
-    levelling.wobble += share * (wobble - levelling.wobble)
+    approach(levelling.force, 0, force, share)
+    levelling.load += share * (length(force) - levelling.load)
+    levelling.wobble += share * (length(minus(force, get(levelling.force, 0))) - levelling.wobble)
+    return length(force)
 
 
 @inner
-def _is_loaded(load: float, was_loaded: bool, duration: float) -> bool:
-    """A slight load that lasts, and is no steady turn, is the accelerometer's error of scale."""
-    if duration > _LONGEST_DOUBT:
-        return load > MAX_LOAD * GRAVITY
-    return was_loaded or load > _LOADED
+def _least_load(levelling: Levelling) -> float:
+    """The load that casts doubt. One that lasts is the sensor's error, unless in a clear turn."""
+    if levelling.duration > _LONGEST_DOUBT:
+        return CLEAR_LOAD * GRAVITY if length(get(levelling.rate, 0)) > _LEAST_RATE else math.inf
+    return _UNLOADED if levelling.lean > 0 else _LOADED
 
 
 @inner
-def _level_in_turn(state: State, lean: float) -> None:
+def _accept(levelling: Levelling, banking: bool) -> None:
+    levelling.checked, levelling.banking = True, banking
+    levelling.retried, levelling.lean = False, 0.0
+    levelling.duration = MEMORY
+
+
+@inner
+def _level_in_turn(state: State) -> bool:
     """If the gyro's axis leans from the force as the load says that the vertical does, take it."""
-    force, rate = get(state.levelling.accel, 0), get(state.levelling.rate, 0)
-    along = scaled(force, 1 / length(force))
+    levelling = state.levelling
+    force, rate, lean = get(levelling.force, 0), get(levelling.rate, 0), levelling.lean
+    along = scaled(force, 1 / max(length(force), _TINY))
     rate = scaled(rate, math.copysign(1.0, dot(rate, along)))
     across = plus(rate, along, -dot(rate, along))
     # Gravity would move in a body that turns across it; a turn's specific force stays put.
-    stays = state.levelling.wobble < _WOBBLE_TIME * length(across) * length(force)
+    stays = levelling.wobble < _WOBBLE_TIME * length(across) * length(force)
     mismatch = math.atan2(length(across), dot(rate, along)) - lean
-    if stays and length(rate) > _LEAST_RATE and abs(mismatch) < lean / 2:
-        up = plus(scaled(along, math.cos(lean)), across, math.sin(lean) / length(across))
-        _start_afresh(state)
-        _take_horizon(state, up, force, min(_RATE_ERROR / length(rate), lean / 2))
+    if not (stays and length(rate) > _LEAST_RATE and abs(mismatch) < lean / 2):
+        return False
+    up = plus(scaled(along, math.cos(lean)), across, math.sin(lean) / length(across))
+    _start_afresh(state)
+    _take_horizon(state, up, force, min(_RATE_ERROR / length(rate), lean / 2))
+    return True
 
 
 @inner
@@ -117,18 +133,12 @@ def _take_horizon(state: State, up_body: Triple, force_body: Triple, sigma: floa
     q_world_body = multiply(get_quaternion(state.q_world_strapdown, 0), q_strapdown_body)
     acceleration = plus(rotate(q_world_body, force_body), UP, -GRAVITY)
     put(motion.surge, 0, acceleration)
-    motion.agitation, motion.elapsed = dot(acceleration, acceleration), _MEMORY
+    motion.agitation, motion.elapsed = dot(acceleration, acceleration), MEMORY
     state.aligning = False
-    state.levelling.checked = state.levelling.banking = True
-    state.levelling.duration = _MEMORY
 
 
 @inner
 def _start_afresh(state: State) -> None:
     """Give up the attitude, and all that was learnt of the sensors under the false horizon."""
-    levelling = state.levelling
-    for i in range(SIZE):
-        if ACCEL_BIAS <= i < VELOCITY or GYRO_BIAS <= i < FIELD or i >= HARD_IRON:
-            state.estimate[i] = levelling.estimate[i]
-            forget(state, i, 1, levelling.variances[i])
+    unlearn(state)
     give_up_tilt(state, LOST_YAW)

@@ -28,7 +28,7 @@ _STEADY_ACCEL = 0.15  # m/s²
 _STEADY_TIME = 1.2  # s for which they must not
 _TURNED_FIELD = 0.7  # µT that the field must move, as the gyro says it should, to prove a turn
 _MAX_BIAS = math.radians(10.8)  # per second on any axis: 10, and room for noise
-MAX_LOAD = 1.1  # g: more is a banked turn, however steady, and no error of scale
+_MAX_LOAD = 1.25  # g: more is a banked turn, however steady and however poor the sensor
 _REST_SPEED = 0.3  # m/s, where an aid gives it
 _GATE = 25.0
 _RELEARN_TIME = 5.0  # s of steadiness after which a bias that the gate refuses is believed
@@ -47,8 +47,8 @@ def fuse_rest(state: State, acceleration: Triple) -> None:
     rest.at_rest = False
     moving = state.motion.navigating and length(get(state.estimate, VELOCITY)) > _REST_SPEED
     too_fast = max(abs(gyro[0]), abs(gyro[1]), abs(gyro[2])) > _MAX_BIAS
-    loaded = length(get(rest.accel, 0)) > MAX_LOAD * GRAVITY
-    if rest.duration < _STEADY_TIME or rest.turning or moving or too_fast or loaded:
+    banked = state.levelling.banking or length(get(rest.accel, 0)) > _MAX_LOAD * GRAVITY
+    if rest.duration < _STEADY_TIME or rest.turning or moving or too_fast or banked:
         return
     jitter = window.gyro_roughness / _JITTER_PER_NOISE / window.duration
     variance = (state.gyro_noise**2 + jitter) / window.duration + _LEAST_VARIANCE
@@ -58,6 +58,7 @@ def fuse_rest(state: State, acceleration: Triple) -> None:
     if weigh(state) < _GATE:
         rest.at_rest, rest.refused = True, 0.0
         update(state, 0)
+        put(state.levelling.estimate, GYRO_BIAS, get(state.estimate, GYRO_BIAS))  # beyond doubt
     elif not state.motion.navigating:
         _doubt_bias(state)
 

@@ -77,9 +77,11 @@ class Levelling:
     checked: bool = False
     duration: float = 0.0  # s for which it has been watched
     rate: Floats = zeros(3)  # in the body: the means over that time, or its end
-    accel: Floats = zeros(3)
-    wobble: float = 0.0  # m/s²: likewise, of how far the force is from its mean
-    lean: float = 0.0  # rad by which their load says it may be off, until it is checked
+    force: Floats = zeros(3)
+    load: float = 0.0  # m/s²: likewise, of the force's size
+    wobble: float = 0.0  # and of how far it is from its mean
+    lean: float = 0.0  # rad by which the load says it may be off, until it is checked
+    retried: bool = False  # whether it already replaces one whose load had ended
     banking: bool = False  # whether the turn that it was mended in goes on
     estimate: Floats = zeros(SIZE)  # what was known of the sensors before it
     variances: Floats = zeros(SIZE)
