@@ -40,6 +40,8 @@ class Standby:
         if topic not in _CALIBRATED.values():
             return True
         if topic == topics.IMU_CALIBRATED:
+            if self._active and self._is_ahead(sample):
+                return False  # raw samples from before it still wait here, and its own will follow
             self._held_since = None
             if self._active:
                 self._switch(False)
@@ -79,6 +81,9 @@ class Standby:
 
     def _is_old(self, topic: str, sample: Any) -> bool:
         return 0 <= self._newest[topic] - sample.stamp_ns.item() < _OVERLAP_NS
+
+    def _is_ahead(self, imu: Any) -> bool:
+        return 0 < imu.stamp_ns.item() - self._newest[topics.IMU_CALIBRATED] < _OVERLAP_NS
 
     def _switch(self, active: bool) -> None:
         self._active = active

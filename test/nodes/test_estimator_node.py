@@ -102,6 +102,17 @@ def test_killing_the_preprocessor_loses_no_sample_and_no_calibration(rig):
     assert degrees_between(driver.heard[-1], rotations.from_euler([0, 0, -0.5])) < 0.5
 
 
+def test_a_returning_preprocessor_that_overtakes_the_raw_samples_leaves_no_gap(rig):
+    rig.start(*plan.processes(Configuration([], {"imu_preprocessor": {"mounting": [0, 0, 0]}}))[1])
+    driver = Driver(rig).connect()
+    returning = Driver(rig, frame="base_link", raw=topics.IMU_CALIBRATED).connect()
+    driver.hold(30)
+    returning.send(driver.now_ns + 200_000_000)
+    rig.spin(0.3)
+    driver.hold(40)
+    assert set(np.diff([stamp_of(message) for message in driver.heard])) == {10_000_000}
+
+
 def test_two_namespaced_copies_keep_to_their_own_topics(rig):
     for name in "left", "right":
         rig.attitude("live", "--composed", "--namespace", name)
