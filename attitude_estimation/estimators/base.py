@@ -69,6 +69,7 @@ class Estimator:
         self.settings = settings
         self.health = health
         self.declination = 0.0  # rad, east positive; the stage sets it, and may change it later
+        self.heading_jumps = 0.0  # rad: the sum of the announced steps of the published yaw
 
     def advance(self, steps: Steps) -> Attitude:
         """Return a finite attitude for every row. What is not known has a large variance."""
@@ -77,6 +78,9 @@ class Estimator:
     def observe(self, name: str, observation: Observation) -> Attitude | None:
         """Take a measurement from the aid of that name. It may hold NaN."""
         return None
+
+    def set_heading(self, yaw: float, variance: float) -> None:
+        """Take the user's word for the present yaw, if the method can."""
 
     def aids(self) -> dict[str, AidRecord]:
         """What became of each aid's latest measurement."""
