@@ -15,8 +15,8 @@ import numpy as np
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.samples import SECOND, Attitude, Floats, Heading, Imu
+from attitude_estimation.estimators.inputs.stage import AttitudeEstimator
 from attitude_estimation.estimators.settings import EstimatorSettings
-from attitude_estimation.estimators.stage import AttitudeEstimator
 from attitude_estimation.geometry import rotations
 from attitude_estimation.simulation import scenarios
 from attitude_estimation.simulation.scenario import Arrival, Options

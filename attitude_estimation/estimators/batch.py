@@ -11,8 +11,8 @@ from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND, Attitude, Floats
 from attitude_estimation.estimators.base import Steps
+from attitude_estimation.estimators.inputs.declination import North
 from attitude_estimation.estimators.methods import method_type
-from attitude_estimation.estimators.north import North
 from attitude_estimation.estimators.settings import EstimatorSettings
 
 

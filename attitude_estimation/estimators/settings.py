@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.settings import Settings, group, setting
-from attitude_estimation.estimators.closed_form import ClosedFormSettings
-from attitude_estimation.estimators.ekf import EkfSettings
+from attitude_estimation.estimators.classic.ekf import EkfSettings
+from attitude_estimation.estimators.classic.vectors import VectorSettings
 from attitude_estimation.estimators.fusion.settings import FusionSettings
+from attitude_estimation.estimators.gnss_only.rate_ekf import RateEkfSettings
 from attitude_estimation.estimators.methods import METHODS, method_type
-from attitude_estimation.estimators.rate_ekf import RateEkfSettings
-from attitude_estimation.estimators.redcov import RedcovSettings
-from attitude_estimation.estimators.vectors import VectorSettings
+from attitude_estimation.estimators.radio.closed_form import ClosedFormSettings
+from attitude_estimation.estimators.radio.redcov import RedcovSettings
 
 
 @dataclass(frozen=True)

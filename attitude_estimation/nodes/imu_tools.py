@@ -13,8 +13,8 @@ from attitude_estimation.core.health import log
 from attitude_estimation.core.samples import Attitude, Floats, Imu, Sample, Stamped
 from attitude_estimation.core.settings import Settings, parameters, setting
 from attitude_estimation.core.stage import Stage
+from attitude_estimation.estimators.inputs.stage import AttitudeEstimator
 from attitude_estimation.estimators.settings import EstimatorSettings
-from attitude_estimation.estimators.stage import AttitudeEstimator
 from attitude_estimation.formats import messages
 from attitude_estimation.geometry import rotations
 from attitude_estimation.geometry.frames import Q_WORLD_ENU

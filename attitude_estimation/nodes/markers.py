@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from attitude_estimation.core import topics
 from attitude_estimation.core.samples import SECOND, Attitude, Floats
 from attitude_estimation.estimators.base import VectorPair
-from attitude_estimation.estimators.stage import AttitudeEstimator
+from attitude_estimation.estimators.inputs.stage import AttitudeEstimator
 from attitude_estimation.formats.messages import Fields, header, orientation, point
 from attitude_estimation.geometry.rotations import rotate
 from attitude_estimation.nodes.outlet import fill

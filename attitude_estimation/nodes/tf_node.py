@@ -6,7 +6,7 @@ from typing import cast
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.samples import Attitude, Mountings, Sample
-from attitude_estimation.estimators.stage import AttitudeEstimator
+from attitude_estimation.estimators.inputs.stage import AttitudeEstimator
 from attitude_estimation.nodes.loop import Urgency
 from attitude_estimation.nodes.stage_node import StageNode
 from attitude_estimation.nodes.tf import AttitudeBroadcaster

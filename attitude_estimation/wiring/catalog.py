@@ -18,7 +18,7 @@ _STAGES = {
     "array_doa": "array.stage:ArrayDoa",
     "gnss_los": "gnss.line_of_sight:GnssLos",
     "gnss_baseline": "gnss.stage:GnssBaseline",
-    ESTIMATOR: "estimators.stage:AttitudeEstimator",
+    ESTIMATOR: "estimators.inputs.stage:AttitudeEstimator",
 }
 NODES = tuple(_STAGES)  # from the sensors to the estimate
 SOURCES = (SIMULATOR, "array_source", "gnss_source")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from attitude_estimation.core.compiled import kernel
-from attitude_estimation.estimators import closed_form
-from attitude_estimation.estimators.redcov import RedcovSettings
-from attitude_estimation.estimators.redcov_filter import (
+from attitude_estimation.estimators.radio import closed_form
+from attitude_estimation.estimators.radio.redcov import RedcovSettings
+from attitude_estimation.estimators.radio.redcov_filter import (
     predict,
     triple,
     update,

@@ -9,10 +9,10 @@ from helpers.simulated import errors_and_sigmas, estimated
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.health import Health
-from attitude_estimation.estimators import closed_form
 from attitude_estimation.estimators.base import VectorPair
 from attitude_estimation.estimators.batch import steps_from_arrays
 from attitude_estimation.estimators.methods import method_type
+from attitude_estimation.estimators.radio import closed_form
 from attitude_estimation.estimators.settings import EstimatorSettings
 from attitude_estimation.geometry.rotations import conjugate, error_angles, from_euler, rotate, unit
 from attitude_estimation.simulation import scenarios

@@ -6,8 +6,8 @@ import pytest
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import SECOND, Attitude, Vector
+from attitude_estimation.estimators.inputs.stage import AttitudeEstimator
 from attitude_estimation.estimators.settings import EstimatorSettings
-from attitude_estimation.estimators.stage import AttitudeEstimator
 from attitude_estimation.geometry import rotations
 from attitude_estimation.gnss.attitude import direct
 from attitude_estimation.gnss.bearing import Bearings

@@ -8,9 +8,9 @@ from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND, Attitude, Field, Fix, Imu, Vector
 from attitude_estimation.estimators.batch import estimate
+from attitude_estimation.estimators.inputs.stage import AttitudeEstimator
 from attitude_estimation.estimators.pairing import Pairing
 from attitude_estimation.estimators.settings import EstimatorSettings
-from attitude_estimation.estimators.stage import AttitudeEstimator
 from attitude_estimation.geometry import rotations
 
 UP, FIELD = np.array([0, 0, 9.81]), np.array([0, 2e-5, -4e-5])

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from attitude_estimation.core.samples import Attitude
-from attitude_estimation.estimators.baseline_epochs import BaselineEstimator, Baselines, one_row
+from attitude_estimation.estimators.gnss_only.baseline_epochs import (
+    BaselineEstimator,
+    Baselines,
+    one_row,
+)
 from attitude_estimation.gnss.attitude import least_squares
 
 

@@ -1,6 +1,6 @@
 """Dead reckoning: the gyro alone, from a start by levelling and the compass."""
 
-from attitude_estimation.estimators.levelling import Levelling
+from attitude_estimation.estimators.classic.levelling import Levelling
 
 
 class Gyro(Levelling):

@@ -12,7 +12,7 @@ import numpy as np
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND, Field, Imu
 from attitude_estimation.estimators.base import Steps
-from attitude_estimation.estimators.timeline import Timeline
+from attitude_estimation.estimators.inputs.timeline import Timeline
 
 MAX_LEAD_NS = 10 * SECOND  # a sample stamped further ahead of the IMU is on another clock
 _MAX_FIELD_AGE = 1.0  # s

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from attitude_estimation.core.samples import Floats
-from attitude_estimation.estimators.single_frame import Pairs, SingleFrame
+from attitude_estimation.estimators.classic.single_frame import Pairs, SingleFrame
 from attitude_estimation.geometry.alignment import wahba
 
 

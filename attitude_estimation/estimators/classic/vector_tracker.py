@@ -14,8 +14,8 @@ import numpy as np
 from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import GYRO_CLIPPED, Floats
 from attitude_estimation.estimators.base import Steps
-from attitude_estimation.estimators.ekf_aids import UNSEEN_RATE
-from attitude_estimation.estimators.vectors import VectorSettings
+from attitude_estimation.estimators.classic.ekf_aids import UNSEEN_RATE
+from attitude_estimation.estimators.classic.vectors import VectorSettings
 from attitude_estimation.geometry import quaternion
 from attitude_estimation.geometry.earth import GRAVITY
 from attitude_estimation.geometry.quaternion import Triple, dot

@@ -21,13 +21,13 @@ from attitude_estimation.core.samples import (
 )
 from attitude_estimation.core.stage import Stage
 from attitude_estimation.estimators.base import Estimator, Observation, Steps
+from attitude_estimation.estimators.inputs.declination import North
+from attitude_estimation.estimators.inputs.rehearsal import rehearse
+from attitude_estimation.estimators.inputs.steps import MAX_LEAD_NS, StepMaker, other_clock
+from attitude_estimation.estimators.inputs.timeline import Timeline
 from attitude_estimation.estimators.methods import method_type
-from attitude_estimation.estimators.north import North
 from attitude_estimation.estimators.pairing import Pairing
-from attitude_estimation.estimators.rehearsal import rehearse
 from attitude_estimation.estimators.settings import EstimatorSettings
-from attitude_estimation.estimators.steps import MAX_LEAD_NS, StepMaker, other_clock
-from attitude_estimation.estimators.timeline import Timeline
 
 _MAX_WAITING = 10_000  # observations held for an IMU that has not caught up
 _ALIGNED = math.radians(5)  # tilt sigma under which the output is ready

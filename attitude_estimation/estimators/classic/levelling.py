@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from attitude_estimation.core.samples import Floats
-from attitude_estimation.estimators.single_frame import FIELD, UP, Pairs, SingleFrame
+from attitude_estimation.estimators.classic.single_frame import FIELD, UP, Pairs, SingleFrame
 from attitude_estimation.geometry.alignment import triad_with_covariance
 from attitude_estimation.geometry.rotations import from_euler
 from attitude_estimation.inertial.levelling import compass_yaw, level

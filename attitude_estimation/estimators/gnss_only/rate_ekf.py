@@ -15,7 +15,11 @@ import numpy as np
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND, UNKNOWN_ANGLE_VARIANCE, Attitude, Floats
 from attitude_estimation.core.settings import Settings, setting
-from attitude_estimation.estimators.baseline_epochs import BaselineEstimator, Baselines, one_row
+from attitude_estimation.estimators.gnss_only.baseline_epochs import (
+    BaselineEstimator,
+    Baselines,
+    one_row,
+)
 from attitude_estimation.geometry import rotations
 from attitude_estimation.gnss.attitude import Estimate, direct, least_squares, linearise
 

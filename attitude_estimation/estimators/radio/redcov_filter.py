@@ -10,7 +10,7 @@ import numpy as np
 from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import GYRO_CLIPPED, UNKNOWN_ANGLE_VARIANCE, Floats
 from attitude_estimation.estimators.base import Steps
-from attitude_estimation.estimators.ekf_aids import UNSEEN_RATE
+from attitude_estimation.estimators.classic.ekf_aids import UNSEEN_RATE
 from attitude_estimation.geometry import quaternion
 from attitude_estimation.geometry.quaternion import Quaternion, Triple, dot
 from attitude_estimation.geometry.triples import get, put_quaternion

@@ -12,8 +12,14 @@ import numpy as np
 from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.estimators.base import Steps
-from attitude_estimation.estimators.ekf_aids import Tuning, turn_variance
-from attitude_estimation.estimators.ekf_base import Ekf, Workspace, measure, transform, write_output
+from attitude_estimation.estimators.classic.ekf_aids import Tuning, turn_variance
+from attitude_estimation.estimators.classic.ekf_base import (
+    Ekf,
+    Workspace,
+    measure,
+    transform,
+    write_output,
+)
 from attitude_estimation.geometry import quaternion
 from attitude_estimation.geometry.quaternion import Triple
 

@@ -14,9 +14,9 @@ from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND, UNKNOWN_ANGLE_VARIANCE, Floats, Heading
 from attitude_estimation.core.settings import Settings, setting
 from attitude_estimation.estimators.base import Observation, Steps
-from attitude_estimation.estimators.single_frame import UP, Pairs
-from attitude_estimation.estimators.triad import Triad, choose_pairs
-from attitude_estimation.estimators.vector_tracker import Tracked
+from attitude_estimation.estimators.classic.single_frame import UP, Pairs
+from attitude_estimation.estimators.classic.triad import Triad, choose_pairs
+from attitude_estimation.estimators.classic.vector_tracker import Tracked
 from attitude_estimation.geometry import rotations
 from attitude_estimation.inertial.euler_rates import euler_rates
 

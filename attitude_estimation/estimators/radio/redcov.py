@@ -16,9 +16,9 @@ import numpy as np
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND, UNKNOWN_ANGLE_VARIANCE, Attitude, Floats
 from attitude_estimation.core.settings import Settings, setting
-from attitude_estimation.estimators import redcov_filter
 from attitude_estimation.estimators.base import AidRecord, Estimator, Observation, Steps, VectorPair
-from attitude_estimation.estimators.redcov_filter import BIAS, LOST, MEMORY, Tuning
+from attitude_estimation.estimators.radio import redcov_filter
+from attitude_estimation.estimators.radio.redcov_filter import BIAS, LOST, MEMORY, Tuning
 from attitude_estimation.geometry import alignment, rotations
 from attitude_estimation.geometry.quaternion import Triple
 from attitude_estimation.inertial.levelling import compass_yaw, level

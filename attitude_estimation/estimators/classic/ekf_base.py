@@ -20,9 +20,14 @@ from attitude_estimation.core.samples import (
     Floats,
     Heading,
 )
-from attitude_estimation.estimators import ekf_aids
 from attitude_estimation.estimators.base import AidRecord, Estimator, Observation, Steps
-from attitude_estimation.estimators.ekf_aids import COMPASS_AID, GRAVITY_AID, HEADING_AID, Tuning
+from attitude_estimation.estimators.classic import ekf_aids
+from attitude_estimation.estimators.classic.ekf_aids import (
+    COMPASS_AID,
+    GRAVITY_AID,
+    HEADING_AID,
+    Tuning,
+)
 from attitude_estimation.geometry.quaternion import Triple, dot
 from attitude_estimation.geometry.rotations import from_euler
 from attitude_estimation.inertial.levelling import level

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from attitude_estimation.core.samples import Floats
-from attitude_estimation.estimators.single_frame import FIELD, UP, Pairs, SingleFrame
+from attitude_estimation.estimators.classic.single_frame import FIELD, UP, Pairs, SingleFrame
 from attitude_estimation.geometry.alignment import triad_with_covariance
 
 _WHOLE = 10.0  # rad²; a flat or straight array gives more, for the part that it cannot measure

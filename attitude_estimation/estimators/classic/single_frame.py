@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND, Attitude, Floats
 from attitude_estimation.estimators.base import Estimator, Observation, Steps, VectorPair
-from attitude_estimation.estimators.vector_tracker import NEVER_SEEN, Tracked, VectorTracker
+from attitude_estimation.estimators.classic.vector_tracker import NEVER_SEEN, Tracked, VectorTracker
 from attitude_estimation.geometry import rotations
 from attitude_estimation.inertial.levelling import level
 

@@ -1,0 +1,1 @@
+"""The methods that work on GNSS baselines, without an IMU."""
