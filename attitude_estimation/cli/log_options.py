@@ -17,6 +17,7 @@ from attitude_estimation.formats.bag.choice import SHORT_NAMES
 from attitude_estimation.formats.csv.names import GROUPS, ROLES
 from attitude_estimation.formats.log_base import NONE, LogOptions
 
+_THIRD_AXES = {"position": "alt", "velocity": "vu"}  # which may be left out
 _OPTIONS = (
     click.option(
         "--topic", "topic_pairs", multiple=True, metavar="OURS=NAME",
@@ -25,13 +26,13 @@ _OPTIONS = (
     ),
     click.option(
         "--column", "column_pairs", multiple=True, metavar="WHAT=NAMES",
-        help="The CSV's columns, by name or by number from 1, for t, gyro, accel, mag or reference "
-        "(gyro=wx,wy,wz), or for one axis (gx=4).",
+        help="The CSV's columns, by name or by number from 1, for t, gyro, accel, mag, reference, "
+        "position or velocity (gyro=wx,wy,wz), or for one axis (gx=4, vd=9).",
     ),
     click.option(
         "--unit", "unit_pairs", multiple=True, metavar="WHAT=UNIT",
-        help="The unit of t, gyro, accel or mag (t=ms, gyro=deg/s, accel=g, mag=gauss), or the "
-        "size of one count in SI.",
+        help="The unit of t, gyro, accel, mag or velocity (t=ms, gyro=deg/s, accel=g, mag=gauss), "
+        "or the size of one count in SI.",
     ),
     click.option(
         "--rate", type=click.FloatRange(0.01, 1e6), metavar="HZ",
@@ -88,6 +89,10 @@ def _columns(texts: Sequence[str]) -> dict[str, str]:
     columns: dict[str, str] = {}
     for key, value in _pairs("--column", texts, dict.fromkeys([*GROUPS, *ROLES])):
         roles = GROUPS.get(key, (key,))
+        if key in _THIRD_AXES and value.count(",") == 2:
+            roles += (_THIRD_AXES[key],)
+        elif key == "velocity" and value == NONE:
+            roles += GROUPS["track"]
         names = [value] * len(roles) if len(roles) == 1 or value == NONE else value.split(",")
         if len(names) != len(roles):
             raise InputError(f"--column {key}={value}: give a column for each of {','.join(roles)}")

@@ -21,6 +21,7 @@ GYRO_CLIPPED = 1
 ACCEL_CLIPPED = 2
 UNKNOWN_COVARIANCE = (0.0,) * 9
 UNKNOWN_ANGLE_VARIANCE = np.pi**2 / 3  # of an angle spread evenly round the circle
+UNMEASURED_SPEED_VARIANCE = 100.0**2  # m²/s², of the vertical beside a speed and course alone
 
 
 class Sample:
@@ -133,7 +134,7 @@ class Velocity(Sample):
 
     stamp_ns: int
     velocity_enu: Floats  # (3,) m/s
-    covariance: Floats  # (3, 3); zero if unknown
+    covariance: Floats  # (3, 3); zero where not stated, large for an axis that is not measured
     frame: str = ""
 
 

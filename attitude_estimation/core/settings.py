@@ -4,9 +4,10 @@
     class DoaSettings(Settings):
         floor: float = setting(0.01, "Least standard deviation of a direction.", "rad", low=0)
 
-A field is a bool, int, float, str, `float | None`, `tuple[float, ...]`, `tuple[str, ...]`, or
-another `Settings` made with `group`, whose parameters then read `group.name`. ROS parameters,
-validation, offline configuration and the parameter reference all come from these declarations.
+A field is a bool, int, float, str, `bool | None`, `float | None`, `tuple[float, ...]`,
+`tuple[str, ...]`, or another `Settings` made with `group`, whose parameters then read `group.name`.
+ROS parameters, validation, offline configuration and the parameter reference all come from these
+declarations.
 """
 
 from __future__ import annotations

@@ -7,12 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import SECOND, Attitude, Floats
-from attitude_estimation.estimators.base import Steps
+from attitude_estimation.core.samples import (
+    SECOND,
+    UNMEASURED_SPEED_VARIANCE,
+    Attitude,
+    Floats,
+    Stamps,
+    Velocity,
+)
+from attitude_estimation.estimators.base import Estimator, Steps
 from attitude_estimation.estimators.inputs.declination import North
 from attitude_estimation.estimators.methods import method_type
+from attitude_estimation.estimators.pairing import Pairing
 from attitude_estimation.estimators.settings import EstimatorSettings
 
 
@@ -26,8 +35,14 @@ def estimate(
     """Run a method over a recording, and return a row for each of its rows.
 
     `t` is (n,) seconds; the others are (n, 3) in rad/s, m/s² and tesla, with NaN in `field` where
-    the magnetometer has no sample. Keywords are the parameters of `attitude_estimator`.
+    the magnetometer has no sample. Keywords are the parameters of `attitude_estimator`, and:
+
+    - `velocity`, (n, 3) m/s east, north and up, with NaN where the receiver has no sample;
+    - `velocity_sigma`, its standard deviation in m/s: one number, (n,) or (n, 3), NaN if unknown.
     """
+    velocity, sigma = parameters.pop("velocity", None), parameters.pop("velocity_sigma", None)
+    if velocity is None and sigma is not None:
+        raise InputError("velocity_sigma is given, but no velocity")
     settings = EstimatorSettings.from_parameters(parameters)
     if not settings.needs_imu:
         raise InputError(f"method {settings.method} works on GNSS baselines, not on IMU samples")
@@ -37,7 +52,10 @@ def estimate(
     north.start(int(steps.stamp_ns[0]))
     estimator = method_type(settings.method)(settings, health)
     estimator.declination = north.declination
-    return estimator.advance(steps)
+    samples = [] if velocity is None else _velocities(steps.stamp_ns, velocity, sigma)
+    if not (samples and settings.takes_velocity):
+        return estimator.advance(steps)
+    return _advance_aided(estimator, steps, samples, Pairing(settings, health))
 
 
 def steps_from_arrays(
@@ -71,6 +89,44 @@ def steps_from_arrays(
         _rows("field", field, len(t)),
         np.zeros(len(t)),
     )
+
+
+def _velocities(
+    stamp_ns: Stamps, velocity: ArrayLike, sigma: ArrayLike | None
+) -> list[tuple[int, Velocity]]:
+    """Each sample, with its row."""
+    count = len(stamp_ns)
+    enu = _rows("velocity", velocity, count)
+    sigma = np.asarray(np.nan if sigma is None else sigma, dtype=float)
+    if sigma.shape not in ((), (count,), (count, 3)):
+        raise InputError(
+            f"velocity_sigma must be a number or have shape ({count},) or ({count}, 3), like t, "
+            f"not {sigma.shape}"
+        )
+    if (sigma < 0).any() or np.isinf(sigma).any():
+        raise InputError("velocity_sigma must be finite and not negative, or NaN where unknown")
+    variances = np.broadcast_to(np.nan_to_num(sigma).T ** 2, (3, count)).T.copy()
+    is_level_only = np.isnan(enu[:, 2])
+    variances[is_level_only, 2] = UNMEASURED_SPEED_VARIANCE
+    enu = np.where(np.outer(is_level_only, [False, False, True]), 0.0, enu)
+    return [
+        (row, Velocity(int(stamp_ns[row]), enu[row], np.diag(variances[row])))
+        for row in np.flatnonzero(np.isfinite(enu).all(axis=1)).tolist()
+    ]
+
+
+def _advance_aided(
+    estimator: Estimator, steps: Steps, samples: list[tuple[int, Velocity]], pairing: Pairing
+) -> Attitude:
+    """Hand each velocity over just after its row, as it would come live."""
+    parts, done = [], 0
+    for row, sample in samples:
+        parts.append(estimator.advance(steps.rows(slice(done, done := row + 1))))
+        if observation := pairing.observation(topics.VELOCITY, sample, 0):
+            estimator.observe(pairing.aid_names[topics.VELOCITY], observation)
+    if done < len(steps.dt):
+        parts.append(estimator.advance(steps.rows(slice(done, None))))
+    return Attitude.joined(parts)
 
 
 def _rows(name: str, values: ArrayLike, count: int) -> Floats:

@@ -37,7 +37,7 @@ class Pairing:
         for index, name in enumerate(settings.antennas[1:], 1):
             self._levers[topics.baseline(name)] = positions[index] - positions[0]
             self._add(topics.baseline(name), Vector, f"baseline/{name}")
-        if settings.use_velocity:
+        if settings.takes_velocity:
             self._add(topics.VELOCITY, Velocity, "velocity")
         if settings.use_heading:
             self._add(topics.HEADING, Heading, "heading")

@@ -42,7 +42,9 @@ class EstimatorSettings(Settings):
     antenna_positions: tuple[float, ...] = setting(
         (), "x, y, z of each antenna in the body, measured from the IMU.", "m", columns=3
     )
-    use_velocity: bool = setting(False, "Use gnss/velocity, taken to be the first antenna's.")
+    use_velocity: bool | None = setting(
+        None, "Use gnss/velocity, taken to be the first antenna's. Unset: fusion does, if it comes."
+    )
     use_heading: bool = setting(False, "Use the yaw of the Imu messages on the topic heading.")
     heading_offset: float = setting(
         0.0, "Added to that yaw to give the body's.", "rad", low=-6.3, high=6.3
@@ -78,6 +80,11 @@ class EstimatorSettings(Settings):
     @property
     def needs_imu(self) -> bool:
         return method_type(self.method).needs_imu
+
+    @property
+    def takes_velocity(self) -> bool:
+        """Whether a velocity is used if it comes."""
+        return self.method == "fusion" if self.use_velocity is None else self.use_velocity
 
     def validate(self) -> None:
         if len(self.antennas) > 1 and len(self.antenna_positions) != 3 * len(self.antennas):

@@ -12,7 +12,16 @@ import numpy as np
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import Attitude, Field, Floats, Imu, Sample, Stamped, Stamps
+from attitude_estimation.core.samples import (
+    Attitude,
+    Field,
+    Floats,
+    Imu,
+    Sample,
+    Stamped,
+    Stamps,
+    Velocity,
+)
 from attitude_estimation.formats import units
 from attitude_estimation.formats.rate_check import RateCheck
 
@@ -29,7 +38,7 @@ class LogOptions:
 
     topics: Mapping[str, str] = field(default_factory=dict)  # the bag's name by ours, or NONE
     columns: Mapping[str, str] = field(default_factory=dict)  # a name or number by t, gx, ...
-    units: Mapping[str, str] = field(default_factory=dict)  # by t, gyro, accel or mag
+    units: Mapping[str, str] = field(default_factory=dict)  # by t, gyro, accel, mag or velocity
     rate: float | None = None  # Hz of a CSV's rows, in place of its time column
     decimal: str | None = None  # a CSV's decimal mark
     scaled_later: frozenset[str] = frozenset()  # sensors whose unit the preprocessor converts
@@ -104,6 +113,8 @@ class Log:
             return replace(sample, gyro=gyro, accel=accel)
         if scale and isinstance(sample, Field):
             return replace(sample, field=sample.field * scale.get("mag", 1))
+        if "velocity" in scale and isinstance(sample, Velocity):
+            return replace(sample, velocity_enu=sample.velocity_enu * scale["velocity"])
         return sample
 
 

@@ -19,6 +19,7 @@ from attitude_estimation.core.samples import (
     GYRO_CLIPPED,
     SECOND,
     UNKNOWN_ANGLE_VARIANCE,
+    UNMEASURED_SPEED_VARIANCE,
     Attitude,
     Field,
     Fix,
@@ -216,6 +217,8 @@ def _decode_velocity(message: Any, stamp_ns: int, frame: str) -> Velocity:
     twist, covariance = message.twist, np.zeros((3, 3))
     if hasattr(twist, "covariance"):
         twist, covariance = twist.twist, _square(twist.covariance)[:3, :3].copy()
+    elif twist.linear.z == 0:  # NMEA drivers and MAVROS build it from speed and course
+        covariance[2, 2] = UNMEASURED_SPEED_VARIANCE
     return Velocity(stamp_ns, _xyz(twist.linear), covariance, frame)
 
 

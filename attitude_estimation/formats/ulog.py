@@ -138,7 +138,7 @@ class ULog(Log):
                 if len(block.stamp_ns):
                     yield topic, self._in_given_units(block)
             if single:
-                yield single
+                yield single[0], self._in_given_units(single[1])
 
 
 def _vectors(data: Columns, name: str, rows: slice, size: int = 3) -> Floats:

@@ -41,8 +41,19 @@ _UNITS = {
         ("nT", 1e-9, "nanotesla"),
         ("mT", 1e-3, "millitesla"),
     ),
+    "velocity": (
+        ("m/s", 1.0, "mps ms1 msec mpers meterspersecond"),
+        ("km/h", 1 / 3.6, "kph kmph kmhr kmh1"),
+        ("knots", 1852 / 3600, "kn kt kts knot"),
+        ("mph", 0.44704, "mih"),
+        ("cm/s", 0.01, "cmps cmsec"),
+        ("mm/s", 0.001, "mmps mmsec"),
+        ("ft/s", 0.3048, "fps"),
+    ),
+    "angle": (("deg", _DEGREE, "degree degrees degn dege dd dege7"), ("rad", 1.0, "radians")),
+    "height": (("m", 1.0, "meters metres"), ("ft", 0.3048, "feet"), ("km", 1e3, "")),
 }  # fmt: skip
-QUANTITIES = tuple(_UNITS)
+QUANTITIES = ("t", "gyro", "accel", "mag", "velocity")  # whose unit the user may give
 DATE_ORDERS = ("dmy", "mdy")  # given in place of a unit of time
 
 _TYPICAL = {"t": 0.007, "accel": GRAVITY, "mag": 45e-6}  # a step, gravity, the Earth's field

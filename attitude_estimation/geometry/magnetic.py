@@ -22,14 +22,8 @@ _NANOTESLA = 1e-9
 
 
 def field_enu(latitude: float, longitude: float, height: float, stamp_ns: int) -> Floats:
-    """The field in tesla, with y to true north.
-
-    A date outside the models' span gets the nearest date within it. A stamp that is no date gets
-    the middle of the newest model, so that a replay gives the same result in any year.
-    """
-    start, end = _model(None).life_span
-    year = 1970 + stamp_ns / _YEAR
-    year = (start + end) / 2 if year < _EARLIEST_DATE else min(max(year, _FIRST_YEAR), end)
+    """The field in tesla, with y to true north, in the `model_year` of the stamp."""
+    start, year = _model(None).life_span[0], model_year(stamp_ns)
     field = _model(int(year) if year < start else None).calculate(
         glat=math.degrees(latitude),
         glon=math.degrees(wrap(longitude)),
@@ -44,6 +38,23 @@ def declination(latitude: float, longitude: float, height: float, stamp_ns: int)
     """The angle from true to magnetic north, east positive."""
     east, north, _ = field_enu(latitude, longitude, height, stamp_ns)
     return math.atan2(east, north)
+
+
+def is_date(stamp_ns: int) -> bool:
+    """Whether a stamp counts from 1970, rather than from a boot or the start of a log."""
+    return 1970 + stamp_ns / _YEAR >= _EARLIEST_DATE
+
+
+def model_year(stamp_ns: int) -> float:
+    """The stamp's date, or the nearest within the models' span.
+
+    A stamp that is no date gets the middle of the newest model, so that a replay gives the same
+    result in any year.
+    """
+    start, end = _model(None).life_span
+    if not is_date(stamp_ns):
+        return (start + end) / 2
+    return min(max(1970 + stamp_ns / _YEAR, _FIRST_YEAR), end)
 
 
 @cache

@@ -84,6 +84,7 @@ class ImuToolsNode(TfNode):
         settings = self.settings
         same = "use_mag", "publish_tf", "fixed_frame", "reverse_tf"
         values = {name: getattr(settings, name) for name in same}
+        values["use_velocity"] = False  # the peer reads no GNSS, so a swap must not start to
         values["constant_dt"] = max(settings.constant_dt, 0.0)
         values["initial_yaw"] = 0.0 if self.world_name() == "enu" else math.pi / 2
         if settings.time_jump_threshold > 0:

@@ -52,7 +52,11 @@ def summarise(pipeline: Pipeline, meter: ErrorMeter, log: Log | None) -> list[tu
 def _north(estimator: Health, log: Log | None) -> str:
     if not has_north(log):
         return "none: without a magnetometer, yaw is relative to the start"
-    north = str(estimator.values.get("north", "")).partition(";")[0]
+    north = str(estimator.values.get("north", "")).partition("; without")[0]
+    sources = set(log.sources if log else ())
+    has_compass = sources & {topics.MAG_RAW, topics.MAG_CALIBRATED} and north.startswith("true")
+    if topics.VELOCITY in sources and not has_compass:
+        north = "true north, from GNSS"
     is_lost = estimator.values.get("yaw") == "relative"
     return north + ("; but at the end the method did not know its heading" if is_lost else "")
 

@@ -89,7 +89,13 @@ class North:
         self._model_dip = math.atan2(-up, math.hypot(east, north))
         if self._settings.declination is None:
             self.declination = math.atan2(east, north)
-            self._announce(f"true north, by the magnetic model's declination of {self._degrees()}")
+            source = f"the magnetic model's declination of {self._degrees()}"
+            if not magnetic.is_date(stamp_ns):
+                source += (
+                    f" in {int(magnetic.model_year(stamp_ns))} (the stamps hold no date; for a "
+                    "much older log, set declination)"
+                )
+            self._announce(f"true north, by {source}")
 
     def _degrees(self) -> str:
         return f"{math.degrees(self.declination):.1f}°"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from attitude_estimation.core import topics
+from attitude_estimation.core.health import log
 from attitude_estimation.core.samples import (
     SECOND,
     Attitude,
@@ -57,7 +58,9 @@ class AttitudeEstimator(Stage):
             self.inputs[topics.IMU_CALIBRATED] = Imu
         if self._type.needs_imu and settings.use_mag:
             self.inputs.update({topics.MAG_CALIBRATED: Field, topics.FIX: Fix})
-            self.optional = {topics.FIX}
+            self.optional.add(topics.FIX)
+        if settings.takes_velocity and settings.use_velocity is None:
+            self.optional.add(topics.VELOCITY)
 
     def reset(self) -> None:
         settings = self.settings
@@ -193,9 +196,16 @@ class AttitudeEstimator(Stage):
         observation = self._pairing.observation(topic, sample, self._timeline.offset_ns)
         if observation is None:
             return None
+        if topic == topics.VELOCITY and topic in self.optional:
+            self._announce_velocity()
         name = self._pairing.aid_names[topic]
         self.observed[name] = observation
         return self.estimator.observe(name, observation)
+
+    def _announce_velocity(self) -> None:
+        if "velocity" not in self.health.values:
+            self.health.values["velocity"] = "used, since it is there"
+            log.info("There is a GNSS velocity, so it is used. use_velocity: false leaves it out.")
 
     def _note_misplaced(self, topic: str, age_ns: int) -> None:
         self.health.count("observations out of time")

@@ -100,7 +100,8 @@ class TopicChooser:
         if len(names) < 2:
             return names[0] if names else None
         option = f"--topic {option_name(topic)}=NAME"
-        if topic in (topics.TRUTH, topics.FIX, topics.TF_STATIC):  # the estimate hardly depends
+        hardly_matters = topic in (topics.TRUTH, topics.FIX, topics.TF_STATIC)
+        if hardly_matters or (topic == topics.VELOCITY and self._options.choose is None):
             self._health.warn(
                 f"choice of {topic}",
                 f"{self._path}: took the first of {listing(names)}; {option} picks another",

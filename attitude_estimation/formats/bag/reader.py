@@ -163,7 +163,7 @@ class BagLog(Log):
             sample.frame = plain(sample.frame)
         if name in self._unstamped:
             sample.stamp_ns = received_ns
-        yield topic, sample
+        yield topic, self._in_given_units(sample)
 
     def _count_malformed(self, name: str, why: str = "") -> None:
         self.health.count(f"malformed messages dropped from {plain(name)}")

@@ -14,11 +14,14 @@ from attitude_estimation.formats import units
 from attitude_estimation.formats.csv import numbers
 from attitude_estimation.formats.csv.clock import NO_STAMP, Clock
 from attitude_estimation.formats.csv.columns import Column
+from attitude_estimation.formats.csv.names import GNSS_QUANTITIES
+from attitude_estimation.formats.csv.navigation import Navigation
 from attitude_estimation.formats.csv.rows import Rows
-from attitude_estimation.formats.csv.sensors import SensorUnit, stated_scales
+from attitude_estimation.formats.csv.sensors import SensorUnit, gnss_scales, stated_scales
 from attitude_estimation.formats.log_base import BLOCK_SECONDS, Log, plain, reference
 
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 _INERTIAL = ("gyro", "accel")
 
 
@@ -49,6 +52,11 @@ class BlockMaker:
         }
         self._inertial = [group for group in _INERTIAL if group in used]
         self._rows_before = 0
+        self._navigation = Navigation(log.path, log.health)
+        self._gnss_scales = {
+            group: np.array(gnss_scales(group, used[group], log.options))
+            for group in used.keys() & GNSS_QUANTITIES
+        }
 
     def convert(self, lines: Sequence[int], cells: list[str]) -> list[Stamped]:
         """The samples in the cells of the rows of full width that stand on those lines."""
@@ -60,17 +68,31 @@ class BlockMaker:
         }
         stamp_ns = self._stamps(table, values)
         whole: dict[str, Any] = {group: np.isfinite(values[group]).all(axis=1) for group in values}
-        good = (stamp_ns != NO_STAMP) & self._has_readings(values, whole)
+        good = (stamp_ns != NO_STAMP) & self._has_readings(table, values, whole)
         self._account(lines, table, good, stamp_ns)
         if "mag" in values:
             self._count_bad_fields(lines, good & ~whole["mag"], values["mag"])
         streams = list(self._streams(stamp_ns, values, whole))
-        return [
-            (topic, sample.rows(kept))
-            for block in _blocks(stamp_ns, np.flatnonzero(good))
-            for topic, sample, present in streams
-            if len(kept := block[present[block]])
-        ]
+        rows = np.flatnonzero(good)
+        singles = self._gnss_samples(lines, stamp_ns, values, rows)
+        made: list[Stamped] = []
+        for block in _blocks(stamp_ns, rows, list(singles)):
+            for topic, sample, present in streams:
+                if len(kept := block[present[block]]):
+                    made.append((topic, sample.rows(kept)))
+            made += singles.get(block[-1], []) if len(block) else []
+        return made
+
+    def _gnss_samples(
+        self, lines: Sequence[int], stamp_ns: Stamps, values: dict[str, Floats], rows: Indices
+    ) -> dict[int, list[Stamped]]:
+        """The fixes and velocities among those rows, by row."""
+        found: dict[int, list[Stamped]] = {}
+        if self._gnss_scales and len(rows):
+            si = {group: values[group][rows] * scale for group, scale in self._gnss_scales.items()}
+            for at, each in self._navigation.samples(np.asarray(lines)[rows], stamp_ns[rows], si):
+                found.setdefault(int(rows[at]), []).append(each)
+        return found
 
     def _streams(
         self, stamp_ns: Stamps, values: dict[str, Floats], whole: dict[str, Mask]
@@ -106,14 +128,19 @@ class BlockMaker:
         self._rows_before += len(row_numbers)
         return np.rint(row_numbers * (SECOND / self._time)).astype(np.int64)
 
-    def _has_readings(self, values: dict[str, Floats], whole: dict[str, Mask]) -> Mask:
+    def _has_readings(
+        self, table: _Table, values: dict[str, Floats], whole: dict[str, Mask]
+    ) -> Mask:
         main = self._inertial or [group for group in ("mag", "reference") if group in values]
         is_whole = np.all([whole[group] for group in main], axis=0)
         is_blank = np.all([np.isnan(values[group]).all(axis=1) for group in main], axis=0)
         if not self._inertial:
             return is_whole | is_blank
         has_other = np.any([whole[g] for g in ("mag", "reference") if g in whole], axis=0)
-        return is_whole | (is_blank & has_other)
+        good = is_whole | (is_blank & has_other)
+        for row in np.flatnonzero(is_blank & ~good):  # a slow sensor's own, be it read or not
+            good[row] = sum(map(numbers.is_number, table.row(int(row)))) > 2
+        return good
 
     def _account(self, lines: Sequence[int], table: _Table, good: Mask, stamp_ns: Stamps) -> None:
         self._rows.good += int(np.count_nonzero(good))
@@ -146,7 +173,8 @@ class BlockMaker:
             )
 
 
-def _blocks(stamp_ns: Stamps, rows: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-    """The rows in groups of limited duration, within which time does not go back."""
+def _blocks(stamp_ns: Stamps, rows: Indices, ends: list[int]) -> list[Indices]:
+    """The rows in groups of limited duration, cut after each of `ends` and where time goes back."""
     period = stamp_ns[rows] // (BLOCK_SECONDS * SECOND)
-    return np.split(rows, np.flatnonzero(np.diff(period) | (np.diff(stamp_ns[rows]) < 0)) + 1)
+    cuts = (np.diff(period) != 0) | (np.diff(stamp_ns[rows]) < 0) | np.isin(rows[:-1], ends)
+    return np.split(rows, np.flatnonzero(cuts) + 1)

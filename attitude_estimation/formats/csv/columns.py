@@ -9,8 +9,12 @@ from typing import NamedTuple
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.formats import units
 from attitude_estimation.formats.csv.layout import Layout
-from attitude_estimation.formats.csv.names import GROUPS, read_heading, split_unit
+from attitude_estimation.formats.csv.names import GNSS_QUANTITIES, GROUPS, read_heading, split_unit
 from attitude_estimation.formats.log_base import NONE, LogOptions, listing, plain
+
+_DISPENSABLE = ("reference", *GNSS_QUANTITIES)  # groups that may be incomplete
+# Of several clocks or receivers the first is taken, and the summary names it.
+_ANY_WILL_DO = ("t", *(role for group in GNSS_QUANTITIES for role in GROUPS[group]))
 
 
 class Column(NamedTuple):
@@ -36,10 +40,15 @@ class Columns:
         if group not in self._found:
             columns = {role: self._find(role) for role in GROUPS[group]}
             missing = [role for role, column in columns.items() if column is None]
-            if 0 < len(missing) < len(columns) and group != "reference":
+            if 0 < len(missing) < len(columns) and group not in _DISPENSABLE:
                 raise self.lacking(missing)
             self._found[group] = [] if missing else [c for c in columns.values() if c]
         return self._found[group]
+
+    def missing(self, group: str) -> list[str]:
+        """The roles that keep an incomplete group from being used."""
+        missing = [role for role in GROUPS[group] if self._find(role) is None]
+        return missing if len(missing) < len(GROUPS[group]) else []
 
     def assume(self, positions: Mapping[str, int]) -> None:
         """Take roles to be at these places in a table without a header."""
@@ -70,7 +79,7 @@ class Columns:
             if reading and reading.role == role and position not in taken
         }
         best = [position for position in ranks if ranks[position] == min(ranks.values())]
-        if len(best) > 1 and role != "t":  # any clock will do, and the summary names it
+        if len(best) > 1 and role not in _ANY_WILL_DO:
             return self._ask(role, best)
         return self._column(best[0]) if best else None
 

@@ -15,7 +15,18 @@ GROUPS = {
     "reference": ("qw", "qx", "qy", "qz"),
     "nanosec": ("nanosec",),  # the second half of a ROS stamp
     "score": ("score",),  # 0 where the reference does not count
+    "position": ("lat", "lon"),
+    "alt": ("alt",),
+    "velocity": ("ve", "vn"),
+    "track": ("speed", "course"),  # over the ground, in place of `velocity`
+    "vu": ("vu",),
+    "vd": ("vd",),  # in place of `vu`
+    "sigma_v": ("sigma_v",),
 }
+GNSS_QUANTITIES = {  # by group
+    "position": "angle", "alt": "height", "velocity": "velocity", "track": "velocity",
+    "vu": "velocity", "vd": "velocity", "sigma_v": "velocity",
+}  # fmt: skip
 ROLES = tuple(role for roles in GROUPS.values() for role in roles)
 
 _LONGEST = 160  # characters of a heading that are looked at
@@ -27,6 +38,21 @@ _SENSORS = {  # the letters that stand alone, and the words that may follow any 
 }  # fmt: skip
 _FILLER = "(?:raw|uncalibrated|uncal|calibrated|cal|axis|body|data|in)*"
 _NOT_A_READING = re.compile("bias|offset|std|sigma|cov|var|free|user|gravity|angular|delta")
+_RECEIVER = "(?:.*(?:gps|gnss|location|navsat|fix|pvt|ublox|rtk)[0-9]?(?:raw|position|pos)?|pos)?"
+_SPEED = "(?:v|vel|velocity|speed|spd)(?:ned|enu)?"
+_GNSS_WORDS = {
+    "lat": "lat|latitude",
+    "lon": "lon|long|lng|longitude",
+    "alt": "alt|altitude|height|hmsl|(?:alt|altitude|height)(?:msl|ellipsoid|wgs84)",
+    "ve": f"{_SPEED}e(?:ast)?|east{_SPEED}|evel",
+    "vn": f"{_SPEED}n(?:orth)?|north{_SPEED}|nvel",
+    "vu": f"{_SPEED}up?|up{_SPEED}|uvel",
+    "vd": f"{_SPEED}d(?:own)?|down{_SPEED}|dvel",
+    "speed": "(?:ground|gnd|g)?(?:speed|spd)|sog|speedoverground",
+    "course": "(?:ground|gnd|g)?(?:course|crs)|cog|courseoverground|bearing|track|headmot",
+    "sigma_v": f"(?:sigma|std|sd){_SPEED}|(?:vel|velocity|speed|spd)(?:accuracy|acc)|"
+    f"{_SPEED}(?:sigma|std|sd)|sacc|svariance",
+}
 _TIME_WORDS = (  # the more trusted first
     "(?:.*header)stamp",
     "t",
@@ -57,6 +83,9 @@ def split_unit(heading: str) -> tuple[str, str]:
 def read_heading(heading: str) -> Heading | None:
     """The role that a heading names, if any."""
     name, unit = split_unit(heading)
+    for role, pattern in _GNSS_PATTERNS.items():
+        if match := pattern.fullmatch(name):
+            return Heading(role, int(not match["receiver"]), unit or match["unit"] or "")
     for sensor, patterns in _SENSOR_PATTERNS.items():
         for pattern in patterns:
             match = pattern.fullmatch(name)
@@ -77,6 +106,12 @@ def read_heading(heading: str) -> Heading | None:
     return None
 
 
+def gnss_quantity(role: str) -> str:
+    """What a GNSS column measures, as `units` calls it."""
+    group = next(group for group in GNSS_QUANTITIES if role in GROUPS[group])
+    return "angle" if role == "course" else GNSS_QUANTITIES[group]
+
+
 def _unit_pattern(quantity: str, name: str = "unit") -> str:
     return f"(?P<{name}>{'|'.join(units.spellings(quantity))})?"
 
@@ -93,4 +128,8 @@ def _sensor_patterns(sensor: str) -> list[re.Pattern[str]]:
 
 
 _SENSOR_PATTERNS = {sensor: _sensor_patterns(sensor) for sensor in _SENSORS}
+_GNSS_PATTERNS = {
+    role: re.compile(f"(?P<receiver>{_RECEIVER})(?:{words}){_unit_pattern(gnss_quantity(role))}")
+    for role, words in _GNSS_WORDS.items()
+}
 _TIME_PATTERNS = [re.compile(f"(?:{words})(?:in)?{_unit_pattern('t')}") for words in _TIME_WORDS]

@@ -8,14 +8,15 @@ from pathlib import Path
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import Stamped
+from attitude_estimation.formats import units
 from attitude_estimation.formats.csv import numbers
 from attitude_estimation.formats.csv.blocks import BlockMaker
 from attitude_estimation.formats.csv.columns import Column, Columns
 from attitude_estimation.formats.csv.layout import find_layout
 from attitude_estimation.formats.csv.lines import TextFile
-from attitude_estimation.formats.csv.names import GROUPS
+from attitude_estimation.formats.csv.names import GNSS_QUANTITIES, GROUPS
 from attitude_estimation.formats.csv.rows import Rows
-from attitude_estimation.formats.csv.sensors import stated_scales
+from attitude_estimation.formats.csv.sensors import gnss_scales, stated_scales
 from attitude_estimation.formats.log_base import NONE, Log, LogOptions, Wanted, plain
 
 _GROUPS_OF = {
@@ -23,6 +24,7 @@ _GROUPS_OF = {
     topics.MAG_RAW: ("mag",),
     topics.TRUTH: ("reference",),
 }
+_GNSS_TOPICS = (topics.FIX, topics.VELOCITY)
 _NOMINAL_RATE = 100.0  # Hz, for a magnetometer's tumble, in which time plays no part
 _BARE_FIELD = {  # the tables without a header that can only be a magnetometer's, by width
     3: {"mx": 0, "my": 1, "mz": 2},
@@ -53,15 +55,49 @@ class CsvLog(Log):
             groups = [self._columns[group] for group in _GROUPS_OF[topic]]
             if all(groups) or (any(groups) and self.options.partial_imu):
                 found[topic] = "columns " + ", ".join(c.label for group in groups for c in group)
+        for topic in _GNSS_TOPICS:
+            if topic in wanted and (used := self._gnss_columns(topic)):
+                labels = (column.label for group in used.values() for column in group)
+                found[topic] = "columns " + ", ".join(labels)
         if topics.TRUTH in found and self._columns["score"]:
             found[topics.TRUTH] += ", where score is not 0"
         return found
 
     def lacks(self, topic: str) -> InputError:
+        if topic in _GNSS_TOPICS:
+            return self._columns.lacking(GROUPS["position" if topic == topics.FIX else "velocity"])
         if topic not in _GROUPS_OF:
             return InputError(f"{self.path}: a CSV cannot hold {topic}; give a ROS bag that does")
         missing = [group for group in _GROUPS_OF[topic] if not self._columns[group]]
         return self._columns.lacking([role for group in missing for role in GROUPS[group]])
+
+    def _gnss_columns(self, topic: str) -> dict[str, list[Column]]:
+        """By group. A log is of use without them, so what is amiss is a warning."""
+        if self.options.topics.get(topic) == NONE:
+            return {}
+        if topic == topics.FIX:
+            needed, extras = "position", ["alt"]
+        else:
+            needed = "velocity" if self._columns["velocity"] else "track"
+            extras = ["vu" if self._columns["vu"] else "vd", "sigma_v"]
+        first = "position" if topic == topics.FIX else "velocity"
+        if not self._columns[needed] and (missing := self._columns.missing(first)):
+            self.health.warn(f"no {first}", f"{self._columns.lacking(missing)}. Leaving it out")
+        if not self._has_known_unit(needed):
+            return {}
+        return {g: self._columns[g] for g in (needed, *extras) if self._has_known_unit(g)}
+
+    def _has_known_unit(self, group: str) -> bool:
+        columns = self._columns[group]
+        if columns and not gnss_scales(group, columns, self.options):
+            mend = f"; --unit velocity=UNIT gives it, of {units.names('velocity')}"
+            self.health.warn(
+                f"unit of {group}",
+                f"{self.path}: leaving out {', '.join(column.label for column in columns)}, as "
+                f"the unit is not known{mend if GNSS_QUANTITIES[group] == 'velocity' else ''}",
+            )
+            return False
+        return bool(columns)
 
     def _states_unit(self, sensor: str) -> bool:
         return stated_scales(self.path, sensor, self._columns[sensor], self.options) is not None
@@ -69,9 +105,13 @@ class CsvLog(Log):
     def _samples(self, wanted: Wanted) -> Iterator[Stamped]:
         if not wanted:
             return
-        groups = [group for topic in wanted for group in _GROUPS_OF[topic]]
+        groups = [group for topic in wanted for group in _GROUPS_OF.get(topic, ())]
         groups += ["score"] if topics.TRUTH in wanted else []
         used = {group: self._columns[group] for group in groups if self._columns[group]}
+        if topics.VELOCITY in wanted:  # a position of zero says that there is no fix
+            used.update(self._gnss_columns(topics.VELOCITY))
+        if wanted.keys() & _GNSS_TOPICS:
+            used.update(self._gnss_columns(topics.FIX))
         rate = self._rate(needs_time=topics.IMU_RAW in wanted)
         if rate is None:
             used.update(self._time_columns())
@@ -84,7 +124,7 @@ class CsvLog(Log):
             start = 0
             samples = maker.convert(line_numbers, cells) if cells else []
             rows.judge(has_ended=False)
-            yield from samples
+            yield from (each for each in samples if each[0] in wanted)
         rows.judge(has_ended=True)
         if text.cut_short:
             message = f"{self.path} is cut short or damaged; read the {rows.good} rows before that"
@@ -115,7 +155,8 @@ class CsvLog(Log):
         positions = {group: [column.position for column in used[group]] for group in used}
         last = max(max(each) for each in positions.values())
         sparse = [self._columns[group] for group in ("mag", "reference") if group in used]
-        widths = {min(column.position for column in group) for group in sparse}
+        sparse += [self._columns[group] for group in ("position", "velocity", "track")]
+        widths = {min(column.position for column in group) for group in sparse if group}
         lengths = [len(row) for row in self._layout.sample]
         usual = max(set(lengths), key=lengths.count)
         widths |= {usual} if last < usual else set()

@@ -11,6 +11,7 @@ from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.formats import units
 from attitude_estimation.formats.csv.columns import Column
+from attitude_estimation.formats.csv.names import GROUPS, gnss_quantity
 from attitude_estimation.formats.log_base import LogOptions, plain
 
 _UNSTATED = {"accel": ("m/s^2",), "mag": ("uT", "T")}
@@ -36,6 +37,22 @@ def stated_scales(
             )
     shared = next(iter(scales.values()), None)  # often only the first axis states it
     return None if shared is None else [scales.get(column, shared) for column in columns]
+
+
+def gnss_scales(group: str, columns: list[Column], options: LogOptions) -> list[float] | None:
+    """Each column's unit in SI: degrees, metres or m/s if none is stated; None if it is unknown."""
+    scales = []
+    for role, column in zip(GROUPS[group], columns, strict=True):
+        quantity = gnss_quantity(role)
+        known = units.spellings(quantity)
+        spelling = units.squash(column.unit) or next(iter(known))
+        if quantity in options.units:
+            scales.append(units.given_scale(quantity, options.units[quantity]))
+        elif spelling in known:
+            scales.append(known[spelling])
+        else:
+            return None
+    return scales
 
 
 class SensorUnit:
