@@ -18,15 +18,6 @@ from attitude_estimation.core.errors import InputError
 INPUT = click.Path(exists=True, path_type=Path)
 OUTPUT = click.Path(path_type=Path)
 
-config_option = click.option(
-    "--config",
-    "configs",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    multiple=True,
-    metavar="YAML",
-    help="ROS parameter file. Repeat it to add calibrations; later files win.",
-)
-
 
 class LazyGroup(click.Group):
     """Subcommands that are imported only when run: each is the `command` of its module."""

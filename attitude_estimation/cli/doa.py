@@ -14,12 +14,12 @@ from attitude_estimation.array.finder import METHODS
 from attitude_estimation.array.receiver import Receiver
 from attitude_estimation.array.settings import DoaSettings
 from attitude_estimation.cli.capture import ARRAY_DOA, receiver_for
-from attitude_estimation.cli.common import INPUT, OUTPUT, config_option, progress, safe_output
+from attitude_estimation.cli.common import INPUT, OUTPUT, progress, safe_output
+from attitude_estimation.cli.config_options import ConfigOptions, config_options
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.formats.sigmf import Block, Capture
-from attitude_estimation.wiring.configuration import Configuration
 
 HEADER = "t,source,x,y,z,azimuth,elevation,sigma,snr_db,quality,ambiguity"
 _UPRIGHT = math.radians(80)  # a plane that slopes more than this has no upper side
@@ -40,7 +40,7 @@ _NOTES = {
 @click.command()
 @click.argument("path", metavar="CAPTURE", type=INPUT)
 @click.option("-o", "--output", required=True, type=OUTPUT, metavar="CSV", help="The result.")
-@config_option
+@config_options
 @click.option(
     "--block", type=click.IntRange(min=2), default=1024, show_default=True, metavar="N",
     help="Samples per channel for each direction.",
@@ -51,7 +51,7 @@ _NOTES = {
 )  # fmt: skip
 @click.option("--method", type=click.Choice(list(METHODS)), help="ml by default.")
 def command(
-    path: Path, output: Path, configs: tuple[Path, ...], block: int, sources: int | None,
+    path: Path, output: Path, config: ConfigOptions, block: int, sources: int | None,
     method: str | None,
 ) -> None:  # fmt: skip
     """Directions toward the sources in a SigMF capture, as unit vectors in the array's frame.
@@ -61,11 +61,11 @@ def command(
     runs from +x toward +y and elevation toward +z; both, like sigma, are in radians.
     """
     overrides = {ARRAY_DOA: {"doa_method": method} if method else {}}
-    settings = Configuration(configs, overrides).settings(ARRAY_DOA)
+    settings = config.load(overrides, [ARRAY_DOA]).settings(ARRAY_DOA)
     capture = Capture(path)
     survey = _Survey(capture, settings, sources)
     with (
-        safe_output(output, [capture.path, capture.data_path, *configs]) as scratch,
+        safe_output(output, [capture.path, capture.data_path, *config.paths]) as scratch,
         scratch.open("w", encoding="ascii") as file,
         progress("Finding directions") as show,
     ):

@@ -11,7 +11,8 @@ from typing import Any
 import click
 
 from attitude_estimation.cli import replay
-from attitude_estimation.cli.common import INPUT, OUTPUT, config_option, progress, safe_output
+from attitude_estimation.cli.common import INPUT, OUTPUT, progress, safe_output
+from attitude_estimation.cli.config_options import ConfigOptions, config_options
 from attitude_estimation.cli.log_options import log_options
 from attitude_estimation.cli.report.errors import ErrorMeter
 from attitude_estimation.cli.report.record import Report
@@ -42,7 +43,7 @@ _NOT_BAGS = (".txt", ".tsv", ".gz", ".json", ".html", ".xlsx", ".yaml", ".ulg", 
     "--method", type=click.Choice(list(METHODS)), metavar="METHOD",
     help=f"One of {', '.join(METHODS)}. Default: the configuration's, or fusion.",
 )  # fmt: skip
-@config_option
+@config_options
 @click.option("--smooth", is_flag=True, help="Use later samples too (fusion only).")
 @click.option("--report", "page", type=OUTPUT, metavar="HTML", help="Also write a page of plots.")
 @log_options
@@ -50,7 +51,7 @@ def command(
     log_path: Path,
     output: Path,
     method: str | None,
-    configs: tuple[Path, ...],
+    config: ConfigOptions,
     smooth: bool,
     page: Path | None,
     options: LogOptions,
@@ -58,13 +59,13 @@ def command(
     """Attitude from a CSV, a ROS 1 or ROS 2 bag, or a PX4 ULog."""
     _check_outputs(output, page)
     overrides = {catalog.ESTIMATOR: {"method": method} if method else {}}
-    configuration = Configuration(configs, overrides)
+    configuration = config.load(overrides)
     stages = _stages(configuration, smooth)
     with ExitStack() as stack:
         options = replay.with_configured_units(options, configuration)
         log = stack.enter_context(open_log(log_path, options))
-        scratch = stack.enter_context(safe_output(output, (log.path, *configs)))
-        page_scratch = page and stack.enter_context(safe_output(page, (log.path, *configs)))
+        scratch = stack.enter_context(safe_output(output, (log.path, *config.paths)))
+        page_scratch = page and stack.enter_context(safe_output(page, (log.path, *config.paths)))
         name, facts = _run(log, stages, smooth, scratch, page_scratch)
     rows = stages[catalog.ESTIMATOR].health.counts["estimates"]
     click.echo(f"Wrote {rows} rows to {output} ({name}).")

@@ -10,7 +10,8 @@ from typing import Any
 
 import click
 
-from attitude_estimation.cli.common import INPUT, config_option, progress
+from attitude_estimation.cli.common import INPUT, progress
+from attitude_estimation.cli.config_options import ConfigOptions, config_options
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import Table
 from attitude_estimation.formats.gnss_logs import read_antennas
@@ -20,15 +21,16 @@ from attitude_estimation.gnss.observations import MAX_BANDS, SYSTEMS
 from attitude_estimation.gnss.settings import MAX_ANTENNAS, BaselineSettings
 from attitude_estimation.gnss.signals import DEFAULT_BANDS
 from attitude_estimation.gnss.stage import GnssBaseline
-from attitude_estimation.wiring.configuration import Configuration
 
 NODE = "gnss_baseline"
+_SOURCE = "gnss_source"  # whose navigation, systems and bands apply to logs too
+_NODES = NODE, _SOURCE
 
 
 def session_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the arguments and options that are the fields of `Session`."""
     for decorate in (
-        config_option,
+        config_options,
         click.option(
             "--bands", type=click.IntRange(1, MAX_BANDS), metavar="N",
             help=f"Most bands to use of each system.  [default: {DEFAULT_BANDS}]",
@@ -54,11 +56,11 @@ class Session:
     navigation: Sequence[Path]
     systems: str | None
     bands: int | None
-    configs: Sequence[Path]
+    config: ConfigOptions
 
     @property
     def inputs(self) -> list[Path]:
-        return [*self.observations, *self.navigation, *self.configs]
+        return [*self.observations, *self.navigation, *self.config.paths]
 
     def settings(self, overrides: Mapping[str, Any]) -> BaselineSettings:
         """Those of `gnss_baseline`, with names for the antennas if none are configured."""
@@ -69,17 +71,17 @@ class Session:
             if any(path.samefile(other) for other in self.observations[:index]):
                 raise InputError(f"{path}: given twice; each antenna needs a log of its own")
         unnamed = ("master", "rover", *(f"rover{number}" for number in range(2, count)))
-        names = Configuration(self.configs).parameters(NODE).get("antennas") or unnamed
+        names = self.config.load(nodes=_NODES).parameters(NODE).get("antennas") or unnamed
         if len(names) != count:
             raise InputError(
                 f"the configuration has the antennas {', '.join(names)}, but {count} logs were "
                 "given; give one for each, in that order"
             )
-        return Configuration(self.configs, {NODE: {**overrides, "antennas": names}}).settings(NODE)
+        return self.config.load({NODE: {**overrides, "antennas": names}}, _NODES).settings(NODE)
 
     def solutions(self, stage: GnssBaseline) -> Iterator[Solution]:
         """Every paired epoch, or `InputError` at the end if there was none."""
-        source = Configuration(self.configs).parameters("gnss_source") if self.configs else {}
+        source = self.config.load(nodes=_NODES).parameters(_SOURCE)
         navigation = self.navigation or [Path(each) for each in source.get("navigation", ())]
         systems = source.get("systems", SYSTEMS) if self.systems is None else self.systems
         bands = self.bands or source.get("bands", DEFAULT_BANDS)

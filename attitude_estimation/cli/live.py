@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import time
-from pathlib import Path
 
 import click
 
-from attitude_estimation.cli.common import config_option
+from attitude_estimation.cli.config_options import ConfigOptions, config_options
 from attitude_estimation.cli.supervisor import Supervisor, require_ros
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.wiring import catalog, plan
-from attitude_estimation.wiring.configuration import Configuration
 
 
 @click.command()
-@config_option
+@config_options
 @click.option("--method", help="Replaces the configuration's method.")
 @click.option("--composed", is_flag=True, help="Run every stage in one process.")
 @click.option("--namespace", default="", help="Put the nodes and their topics under this name.")
 @click.option("--remap", "remaps", multiple=True, metavar="FROM:=TO", help="Rename a topic.")
 @click.option("--use-sim-time", is_flag=True, help="Follow /clock.")
 def command(
-    configs: tuple[Path, ...],
+    config: ConfigOptions,
     method: str | None,
     composed: bool,
     namespace: str,
@@ -31,9 +29,7 @@ def command(
 ) -> None:
     """Run the configured nodes on live topics until Ctrl-C."""
     require_ros()
-    configuration = Configuration(
-        configs, {catalog.ESTIMATOR: {"method": method} if method else {}}
-    )
+    configuration = config.load({catalog.ESTIMATOR: {"method": method} if method else {}})
     arguments = ["-r", f"__ns:=/{namespace.strip('/')}"] if namespace else []
     for remap in remaps:
         if ":=" not in remap:

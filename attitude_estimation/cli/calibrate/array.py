@@ -24,13 +24,13 @@ from attitude_estimation.array.finder import DirectionFinder
 from attitude_estimation.array.geometry import ArrayGeometry, Complexes
 from attitude_estimation.array.settings import DoaSettings
 from attitude_estimation.cli.capture import ARRAY_DOA, receiver_for
-from attitude_estimation.cli.common import INPUT, OUTPUT, config_option, safe_output
+from attitude_estimation.cli.common import INPUT, OUTPUT, safe_output
+from attitude_estimation.cli.config_options import ConfigOptions, config_options
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.formats.sigmf import Capture
 from attitude_estimation.geometry.rotations import unit
-from attitude_estimation.wiring.configuration import Configuration
 from attitude_estimation.wiring.parameter_file import write_parameters
 
 _BLOCK = 65536
@@ -49,14 +49,14 @@ class _Sighting(NamedTuple):
 @click.command()
 @click.argument("inputs", nargs=-1, required=True, type=INPUT)
 @click.option("-o", "--output", required=True, type=OUTPUT, metavar="YAML", help="The result.")
-@config_option
+@config_options
 @click.option(
     "--direction", "directions", type=float, nargs=3, multiple=True, metavar="X Y Z",
     help="A vector from the array toward the source, in the frame of the element positions. Give "
     "it once, or once for each capture. By default the annotations' array:direction.",
 )  # fmt: skip
 def command(
-    inputs: tuple[Path, ...], output: Path, configs: tuple[Path, ...],
+    inputs: tuple[Path, ...], output: Path, config: ConfigOptions,
     directions: tuple[tuple[float, float, float], ...],
 ) -> None:  # fmt: skip
     """Gain and phase of each channel, from SigMF captures of one far source at a known direction.
@@ -65,7 +65,7 @@ def command(
     """
     if len(directions) not in (0, 1, len(inputs)):
         raise InputError(f"give --direction once, or once for each of the {len(inputs)} captures")
-    configured = Configuration(configs).settings(ARRAY_DOA)
+    configured = config.load(nodes=[ARRAY_DOA]).settings(ARRAY_DOA)
     settings = replace(configured, calibration=CalibrationSettings())
     captures = [Capture(path) for path in inputs]
     sightings = [
@@ -81,7 +81,7 @@ def command(
         "calibration.phases": np.angle(fit.responses).round(5),
     }
     sources = [path for capture in captures for path in (capture.path, capture.data_path)]
-    with safe_output(output, [*sources, *configs]) as scratch:
+    with safe_output(output, [*sources, *config.paths]) as scratch:
         write_parameters(scratch, {ARRAY_DOA: values}, f"attitude calibrate array\n{account}")
     click.echo(f"{account}\nWrote {output}. Load it with: --config {output}")
 
