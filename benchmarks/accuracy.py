@@ -15,10 +15,19 @@ from attitude_estimation.estimators.settings import EstimatorSettings
 from attitude_estimation.geometry.rotations import error_vector
 from benchmarks import held_out
 from benchmarks.common import print_table
-from benchmarks.recordings import Recording, geometric_mean, load_recordings, run_vqf, score
+from benchmarks.recordings import (
+    Recording,
+    geometric_mean,
+    load_recordings,
+    run_vqf,
+    score,
+    score_best_vqf,
+)
 from benchmarks.simulated import nees, simulate
 
 SCENARIOS = ("ahrs", "car", "multirotor", "boat")
+_GOALS = "0.60 / - / 0.72, worst total 1.2", "0.64 / - / 0.81"  # of each column of ratios
+_SMOOTHED_GOALS = "0.75", ""
 
 
 def run_fusion(recording: Recording, smooth: bool = False, rows: int | None = None) -> Attitude:
@@ -42,26 +51,29 @@ def honesty(recording: Recording, attitude: Attitude) -> Floats:
 
 def compare(recordings: list[Recording], smooth: bool) -> None:
     """Print the errors beside those of VQF, and how well the covariance describes them."""
-    ours, peer, honest = [], [], []
+    ours, peer, best, honest = [], [], [], []
     for recording in recordings:
         attitude = run_fusion(recording, smooth)
         ours.append(score(recording, attitude.q_world_body))
         peer.append(score(recording, run_vqf(recording, offline=smooth)))
+        best.append(score_best_vqf(recording, offline=smooth))
         honest.append(honesty(recording, attitude))
-    ratios = np.divide(ours, peer)
+    ratios = np.divide(ours, peer), np.divide(ours, best)
     rows = [
         (recording.name, *map(_cell, cells))
-        for recording, *cells in zip(recordings, ours, peer, ratios, strict=True)
+        for recording, *cells in zip(recordings, ours, peer, *ratios, strict=True)
     ]
-    rows.append(("**mean**", _cell(np.nanmean(ours, axis=0)), _cell(np.nanmean(peer, axis=0)), ""))
-    rows.append(("**geometric mean**", "", "", _cell(geometric_mean(ratios), digits=3)))
-    rows.append(("**worst**", "", "", _cell(np.nanmax(ratios, axis=0))))
-    name, goal = ("smoothed", "0.75") if smooth else ("fusion", "0.60 / - / 0.72, worst total 1.2")
+    rows.append(("**mean**", *(_cell(np.nanmean(each, axis=0)) for each in (ours, peer)), "", ""))
+    rows.append(("**geometric mean**", "", "", *(_cell(geometric_mean(r), 3) for r in ratios)))
+    rows.append(("**worst**", "", "", *(_cell(np.nanmax(each, axis=0)) for each in ratios)))
+    name, goals = ("smoothed", _SMOOTHED_GOALS) if smooth else ("fusion", _GOALS)
+    rows.append(("**goal**", "", "", *goals))
     print_table(
-        f"{name.capitalize()}: total / heading / inclination RMSE in degrees (goal: {goal})",
-        ("recording", name, "offline VQF" if smooth else "VQF", "ratio"),
+        f"{name.capitalize()}: total / heading / inclination RMSE in degrees",
+        ("recording", name, "offline VQF" if smooth else "VQF", "ratio", "ratio to the best VQF"),
         rows,
     )
+    print("\nThe best VQF may also have room for a large gyro bias, and the 3 ms lead of ours.")
     within, sigma = np.split(np.nanmedian(honest, axis=0), 2)
     print_table(
         f"Covariance of {name}, as the median over recordings",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from attitude_estimation.core.samples import Floats
 from attitude_estimation.geometry import rotations
-from benchmarks.common import data, results
+from benchmarks.common import data, results, shared_tool
 
 MICROTESLA = 1e-6
 
@@ -78,6 +78,14 @@ def run_vqf(recording: Recording, offline: bool = False) -> Floats:
     else:
         output = vqf.VQF(recording.dt).updateBatch(recording.gyro, recording.accel, field)
     return output["quat6D" if field is None else "quat9D"]
+
+
+def score_best_vqf(recording: Recording, offline: bool = False) -> Floats:
+    """As `score`: VQF's least errors, given room for a large gyro bias and our 3 ms lead."""
+    tool, field = shared_tool("score_imu"), recording.field
+    sensors = recording.gyro, recording.accel, None if field is None else field / MICROTESLA
+    theirs = tool.Recording(recording.t, *sensors, recording.truth, recording.scored)
+    return tool.score_best_vqf(theirs, offline)
 
 
 def geometric_mean(ratios: Floats) -> Floats:
