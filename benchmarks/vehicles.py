@@ -23,13 +23,16 @@ from attitude_estimation.core import topics
 from attitude_estimation.core.health import log as logger
 from attitude_estimation.core.samples import SECOND, Attitude, Stamped
 from attitude_estimation.formats.logs import open_log
+from attitude_estimation.simulation import scenarios
+from attitude_estimation.simulation.scenario import Options
 from attitude_estimation.wiring import catalog
 from attitude_estimation.wiring.pipeline import Pipeline
 from benchmarks.common import ROOT, data, print_table, shared_tool
+from benchmarks.simulated import SETTLING
 
 GAZEBO_BAGS = ("gazebo_harmonic_rover", "gazebo_harmonic_circle_from_start")
 GAZEBO_SETTINGS = ("declination=0.0443", "fusion.latency=0")
-SETTLING = 5.0  # s at the start that are not scored, as in the real recordings
+SCENARIOS = ("plane", "plane_in_flight", "copter", "copter_in_flight", "car_on_the_move")
 HONEST = 0.9  # the share of rows that should be within 3 sigma
 Score = Any  # of score_vehicle.py: inclination, heading, claimed, honest and drift
 
@@ -138,6 +141,13 @@ def run_field_case(name: str, assignments: Sequence[str] = ()) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         shared_tool("field_cases").write(Path(folder), [name])
         return run_log(Path(folder) / f"{name}.csv", assignments)
+
+
+def run_scenario(name: str, seed: int, aids: Aids = ALL, assignments: Sequence[str] = ()) -> Run:
+    """One of `SCENARIOS`."""
+    configuration = ConfigOptions((), [*aids.assignments, *assignments]).load()
+    samples = scenarios.build(name, Options(seed)).samples()
+    return run_samples(Pipeline.configured(configuration), samples)
 
 
 def _table(blocks: list[Any]) -> pd.DataFrame:
@@ -255,6 +265,17 @@ def _rows(results: Results, vehicles: list[Vehicle], aids: Aids) -> Iterator[lis
         yield [vehicle.name, cells[0] if vehicle.aids.mag else "", cells[1], peer]
 
 
+def _simulated_rows(seeds: int, assignments: Sequence[str]) -> Iterator[list[str]]:
+    for name in SCENARIOS:
+        cells = []
+        for aids in ALL, NO_MAG, IMU_ONLY:
+            runs = [run_scenario(name, seed, aids, assignments) for seed in range(seeds)]
+            scores = [score(run.reference, run.estimate) for run in runs]
+            typical = scores[0]._make(np.median(scores, axis=0))
+            cells.append(f"{_cell(typical, aids)} ({max(s.inclination for s in scores):.2f})")
+        yield [name, *cells]
+
+
 def _print_figures(groups: Mapping[str, Iterable[Figure]]) -> None:
     for title, figures in groups.items():
         print_table(title, ("figure", "measured", "goal", "met"), map(Figure.row, figures))
@@ -265,8 +286,9 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--only", metavar="PATTERN", help="just these recordings, as in 'plane*'")
     parser.add_argument(
         "--set", dest="assignments", action="append", default=[], metavar="NAME=VALUE",
-        help="a parameter for the real recordings, in place of its default",
+        help="a parameter for the real recordings and the scenarios, in place of its default",
     )  # fmt: skip
+    parser.add_argument("--seeds", type=int, default=5, metavar="N", help="runs of each scenario")
     options = parser.parse_args(arguments)
     results = Results(load_vehicles(options.only or "*"), options.assignments)
     if not results.vehicles:
@@ -294,5 +316,11 @@ def main(arguments: list[str]) -> None:
         if not options.only:
             groups["Goals on simulated logs"] = figures_of_cases()
         _print_figures(groups)
+        if options.seeds > 0 and not options.only:
+            print_table(
+                f"Simulated, as above: the median of {options.seeds} seeds (worst inclination)",
+                ("scenario", "velocity and any magnetometer", "velocity", "IMU alone"),
+                _simulated_rows(options.seeds, options.assignments),
+            )
     finally:
         logger.disabled = False

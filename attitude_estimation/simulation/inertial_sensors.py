@@ -67,6 +67,7 @@ class Vibration:
     accel_rms: tuple[float, float, float]  # m/s²
     gyro_rms: tuple[float, float, float]  # rad/s
     broadband: float = 0.02  # the share of the power that is white
+    start: float = -math.inf  # s at which the motors start
 
     def shake(self, t: Floats, phases: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """What the gyro and the accelerometer feel, given a phase per frequency and axis."""
@@ -75,6 +76,7 @@ class Vibration:
         tones = np.sin(angle[:, :, None] + phases).sum(axis=1) * math.sqrt(2 / len(phases))
         white = rng.standard_normal(tones.shape)
         level = math.sqrt(1 - self.broadband) * tones + math.sqrt(self.broadband) * white
+        level[t < self.start] = 0.0
         return level[:, :3] * self.gyro_rms, level[:, 3:] * self.accel_rms
 
 

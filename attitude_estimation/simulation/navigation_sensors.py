@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_estimation.core import topics
-from attitude_estimation.core.samples import Fix, Stamped, Velocity
+from attitude_estimation.core.samples import SECOND, Fix, Stamped, Velocity
 from attitude_estimation.geometry.earth import to_geodetic
 from attitude_estimation.simulation.motion import Motion, Site
 from attitude_estimation.simulation.sensor import Sensor
@@ -54,7 +54,7 @@ class FixSensor(Sensor):
 
 
 class VelocitySensor(Sensor):
-    """An antenna's velocity with white noise, as from Doppler; silent during outages."""
+    """An antenna's velocity, as from Doppler; silent during outages."""
 
     def __init__(
         self,
@@ -63,14 +63,28 @@ class VelocitySensor(Sensor):
         antenna_body: ArrayLike = (0.0, 0.0, 0.0),
         outages: Spans = (),
         latency: float = 0.0,
+        error_time: float = 0.0,
+        delay: float = 0.0,
+        states_sigma: bool = True,
     ) -> None:
+        """Errors last for `error_time`, and stamps are `delay` later than the truth, in seconds."""
         super().__init__(rate, {topics.VELOCITY: Velocity}, latency)
         self._sigma = np.asarray(sigma_enu, dtype=float)
         self._antenna_body, self._outages = antenna_body, outages
+        self._kept = math.exp(-1 / (rate * error_time)) if error_time else 0.0
+        self.delay = delay
+        self._stated = np.diag(self._sigma**2) * states_sigma
+
+    def start(self, site: Site, seed: int) -> None:
+        super().start(site, seed)
+        self._error = self.rng.standard_normal(3) if self._kept else np.zeros(3)  # in sigmas
 
     def measure(self, motion: Motion) -> Iterable[Stamped]:
-        noise = self._sigma * self.rng.standard_normal(motion.velocity.shape)
-        velocities = motion.velocity_of(self._antenna_body) + noise
-        for stamp_ns, t, velocity in zip(motion.stamp_ns, motion.t, velocities, strict=True):
+        stamps = motion.stamp_ns + round(self.delay * SECOND)
+        velocities = motion.velocity_of(self._antenna_body)
+        for stamp_ns, t, velocity in zip(stamps.tolist(), motion.t, velocities, strict=True):
+            fresh = math.sqrt(1 - self._kept**2) * self.rng.standard_normal(3)
+            self._error = self._kept * self._error + fresh
             if not within(t, self._outages):
-                yield topics.VELOCITY, Velocity(int(stamp_ns), velocity, np.diag(self._sigma**2))
+                measured = velocity + self._error * self._sigma
+                yield topics.VELOCITY, Velocity(stamp_ns, measured, self._stated.copy())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,10 @@ class Options:
     snr: float | None = None  # dB per array element and sample
     duration: float | None = None  # s
     satellites: int | None = None  # the most that are in view
+
+    def lasting(self, duration: float) -> Options:
+        """With that duration, unless the user chose one."""
+        return replace(self, duration=self.duration or duration)
 
 
 class Arrival(NamedTuple):

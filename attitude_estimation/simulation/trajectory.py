@@ -39,6 +39,23 @@ class Trajectory:
         stamp_ns = start_ns + np.round(t * SECOND).astype(np.int64)
         return Motion(stamp_ns, t, now, rate_body, *self.translation(t))
 
+    def from_time(self, start: float) -> Trajectory:
+        """The same motion, with time and position counted from `start` seconds into it."""
+        return _Later(self, start) if start else self
+
+
+class _Later(Trajectory):
+    def __init__(self, whole: Trajectory, start: float) -> None:
+        self._whole, self._start = whole, start
+        self._origin = whole.translation(np.array([start]))[0]
+
+    def attitude(self, t: Floats) -> Floats:
+        return self._whole.attitude(t + self._start)
+
+    def translation(self, t: Floats) -> Translation:
+        position, velocity, acceleration = self._whole.translation(t + self._start)
+        return position - self._origin, velocity, acceleration
+
 
 class Route(Trajectory):
     """A trajectory laid out by its velocity.
