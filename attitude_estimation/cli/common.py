@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import importlib
 import shutil
+import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,6 +39,21 @@ class LazyGroup(click.Group):
 
 
 @contextmanager
+def exit_on_termination() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind the stack, as Ctrl-C does, which removes scratch files."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [each for each in numbers if is_main and signal.getsignal(each) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
 def safe_output(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """Give a scratch path of the same name, which becomes `path` only if all goes well.
 
@@ -50,15 +67,17 @@ def safe_output(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         raise InputError(f"{path}: this folder already holds files; remove it or pick another name")
     if target.exists() and not (target.is_file() or target.is_dir()):
         raise InputError(f"{path}: not a regular file; give a file name")
-    try:
-        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
-    except OSError as error:
-        raise InputError(f"{path}: cannot write in {target.parent}: {error.strerror}") from error
-    try:
-        yield scratch / target.name
-        (scratch / target.name).replace(target)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    with exit_on_termination():
+        try:
+            scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+        except OSError as error:
+            message = f"{path}: cannot write in {target.parent}: {error.strerror}"
+            raise InputError(message) from error
+        try:
+            yield scratch / target.name
+            (scratch / target.name).replace(target)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from attitude_estimation.cli import replay
-from attitude_estimation.cli.common import INPUT, OUTPUT, progress, safe_output
+from attitude_estimation.cli.common import INPUT, OUTPUT, exit_on_termination, progress, safe_output
 from attitude_estimation.cli.config_options import ConfigOptions, config_options
 from attitude_estimation.cli.log_options import log_options
 from attitude_estimation.cli.report.errors import ErrorMeter
@@ -30,7 +30,7 @@ from attitude_estimation.wiring import catalog
 from attitude_estimation.wiring.configuration import Configuration
 
 _CSV_ENDINGS = (".csv", ".csv.gz")
-_NOT_BAGS = (".txt", ".tsv", ".gz", ".json", ".html", ".xlsx", ".yaml", ".ulg", ".bag")
+_NOT_BAGS = (".txt", ".tsv", ".gz", ".json", ".html", ".xlsx", ".yaml", ".ulg", ".bin", ".bag")
 
 
 @click.command()
@@ -56,12 +56,12 @@ def command(
     page: Path | None,
     options: LogOptions,
 ) -> None:
-    """Attitude from a CSV, a ROS 1 or ROS 2 bag, or a PX4 ULog."""
+    """Attitude from a CSV, a ROS 1 or ROS 2 bag, a PX4 ULog or an ArduPilot .bin."""
     _check_outputs(output, page)
     overrides = {catalog.ESTIMATOR: {"method": method} if method else {}}
     configuration = config.load(overrides)
     stages = _stages(configuration, smooth)
-    with ExitStack() as stack:
+    with exit_on_termination(), ExitStack() as stack:
         options = replay.with_configured_units(options, configuration)
         log = stack.enter_context(open_log(log_path, options))
         scratch = stack.enter_context(safe_output(output, (log.path, *config.paths)))
@@ -137,7 +137,7 @@ def _smoothed(forward: list[Attitude], stage: Any) -> Iterator[Attitude]:
     """The smoothed attitudes, in the blocks and with the stamps of the forward pass."""
     if not forward:
         return
-    smooth, done = Attitude.joined([each.smoothed() for each in stage.estimators]), 0
+    smooth, done = Attitude.joined([each.smoothed() for each in stage.used_estimators]), 0
     for block in forward:
         rows = smooth.rows(slice(done, done := done + len(block.stamp_ns)))
         yield replace(rows, stamp_ns=block.stamp_ns, imu=block.imu, frame=block.frame)

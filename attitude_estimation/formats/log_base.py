@@ -11,8 +11,9 @@ import numpy as np
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
-from attitude_estimation.core.health import Health
+from attitude_estimation.core.health import Health, log
 from attitude_estimation.core.samples import (
+    SECOND,
     Attitude,
     Field,
     Floats,
@@ -27,6 +28,8 @@ from attitude_estimation.formats.rate_check import RateCheck
 
 BLOCK_ROWS = 4096  # enough to make the cost of a call vanish, and few enough to stay in cache
 BLOCK_SECONDS = 8  # less than the lead at which the estimator takes a sensor for mistimed
+_SLOWEST_IMU = 19.0  # Hz that give no warning
+_ROWS_FOR_RATE = 1000
 NONE = "none"  # in place of a topic or a column: leave it out
 Wanted = Mapping[str, type[Sample]]
 AnyLog = TypeVar("AnyLog", bound="Log")
@@ -50,12 +53,15 @@ class Log:
     """A recording, read as samples under our topic names. Faults in it are told in `health`."""
 
     kind = ""
+    faster_imu = ""  # how to, as the end of a sentence
 
     def __init__(self, path: Path, options: LogOptions) -> None:
         self.path, self.options = path, options
         self.health = Health()
         self.reference_is_truth = True  # false if it is only another filter's estimate
         self.sources: dict[str, str] = {}  # what `find` gave for the topics being read
+        self.vehicle: str | None = None  # "car", "plane" or "multirotor", if the log tells
+        self.notes: list[str] = []  # what was taken for granted, or worked out from the data
         self._share_read = 0.0
 
     def __enter__(self: AnyLog) -> AnyLog:
@@ -66,6 +72,12 @@ class Log:
 
     def close(self) -> None:
         """Let go of open and temporary files."""
+
+    def note(self, text: str) -> None:
+        """Tell the user once of something that is no fault."""
+        if text not in self.notes:
+            self.notes.append(text)
+            log.info("%s", text)
 
     def find(self, wanted: Wanted) -> dict[str, str]:
         """For each wanted topic that the log holds, where in the log it is."""
@@ -88,14 +100,29 @@ class Log:
         self.health.values.update(found)
         stated = self._states_unit("gyro")
         check = RateCheck(self.path, self.health, is_stated=stated)
+        first_ns: list[int] = []
         checking = "gyro" not in self.options.scaled_later
         for topic, sample in self._samples({topic: wanted[topic] for topic in found}):
             if checking and topic in (topics.IMU_RAW, topics.MAG_RAW):
                 check.add(sample)
+            if topic == topics.IMU_RAW and len(first_ns) < _ROWS_FOR_RATE:
+                first_ns += sample.stamp_ns[:_ROWS_FOR_RATE].tolist()
             if progress:
                 progress(self._share_read)
             yield topic, sample
         check.finish()
+        self._check_imu_rate(first_ns)
+
+    def _check_imu_rate(self, stamp_ns: list[int]) -> None:
+        steps = np.diff(np.array(stamp_ns, float)) / SECOND
+        is_slow = len(steps) > 10 and np.percentile(steps, 25) > 1 / _SLOWEST_IMU
+        if is_slow and not self.options.partial_imu:
+            self.health.warn(
+                "slow IMU",
+                f"{self.path}: the IMU was logged at only {1 / np.median(steps):.3g} Hz, so quick "
+                "turns and vibration are lost and the attitude will be rough. Log it at 50 Hz or "
+                f"more{self.faster_imu}",
+            )
 
     def _samples(self, wanted: Wanted) -> Iterator[Stamped]:
         """The samples of topics that `find` has found. It keeps `_share_read` current."""
@@ -116,6 +143,11 @@ class Log:
         if "velocity" in scale and isinstance(sample, Velocity):
             return replace(sample, velocity_enu=sample.velocity_enu * scale["velocity"])
         return sample
+
+
+def unpacked_limit(packed_bytes: int) -> int:
+    """The most that may be unpacked in memory. No recording shrinks anywhere near that much."""
+    return max(64 << 20, 200 * packed_bytes)
 
 
 def reference(stamp_ns: Stamps, q_world_body: Floats) -> Attitude:

@@ -1,12 +1,14 @@
 """`attitude estimate`, run as a user runs it."""
 
 import re
+import signal
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers.logs import HEADER, csv_text, read, swing
 
+from attitude_estimation.cli.common import safe_output
 from attitude_estimation.core import topics
 from attitude_estimation.core.samples import Attitude, Link, Mountings, Vector
 from attitude_estimation.formats.bag.writer import BagWriter
@@ -164,3 +166,25 @@ def test_smoothing_gives_the_same_rows_across_a_restart(attitude, log, tmp_path)
         errors.append(float(re.search(r"total ([\d.]+)°", run.out)[1]))
         times.append(np.loadtxt(tmp_path / "o.csv", delimiter=",", skiprows=1)[:, 0].tolist())
     assert times[0] == times[1] and errors[1] <= errors[0] < 2
+
+
+def test_smoothing_survives_a_frame_that_changes_as_the_stamps_go_back(attitude, tmp_path):
+    first, second = SWING.imu.rows(slice(600, 900)), replace(SWING.imu.rows(slice(300)), frame="b")
+    pytest.importorskip("rosbags")
+    for number, imu in enumerate((first, second)):
+        bag_of(tmp_path / f"part_{number}.db3", [(topics.IMU_RAW, imu)])
+    runs = [
+        attitude("estimate", tmp_path, "-o", tmp_path.with_suffix(".csv"), *extra)
+        for extra in ([], ["--smooth"])
+    ]
+    assert "frame changed" in runs[1].err
+    assert runs[0].out.split()[:3] == runs[1].out.split()[:3] and runs[1].status == 0
+
+
+def test_termination_leaves_no_scratch_folder(tmp_path):
+    with pytest.raises(SystemExit) as stop, safe_output(tmp_path / "out.csv") as scratch:
+        scratch.write_text("half")
+        assert callable(signal.getsignal(signal.SIGTERM))
+        signal.raise_signal(signal.SIGTERM)
+    assert stop.value.code == 143 and not list(tmp_path.iterdir())
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL

@@ -51,6 +51,7 @@ class AttitudeEstimator(Stage):
         self.estimators: list[Estimator] = []  # one for each restart
         self._north = North(settings, self.health)
         self._arrivals = itertools.count()
+        self._now_ns: int | None = None
         self.reset()
         self.outputs = {topics.POSE: Attitude}
         self.inputs = dict(self._pairing.inputs)
@@ -73,15 +74,20 @@ class AttitudeEstimator(Stage):
 
     def _start_afresh(self) -> None:
         self.estimator = self._type(self.settings, self.health)
-        self.estimators = [*self.estimators, self.estimator] if self._keep_all else []
+        self.estimators = [*self.used_estimators, self.estimator] if self._keep_all else []
         self.observed: dict[str, Observation] = {}  # the latest from each aid
         self.field: Floats | None = None  # the latest, in the body
         self._waiting: list[tuple[int, int, str, Any]] = []
         self._latest: Attitude | None = None
-        self._now_ns: int | None = None
+        self._now_ns = None
         self._misplaced: dict[str, int] = {}
         for key in [key for key in self.health.problems if key.startswith("aid ")]:
             self.health.clear(key)
+
+    @property
+    def used_estimators(self) -> list[Estimator]:
+        """Those of `estimators` that have been given a sample."""
+        return self.estimators[: -1 if self._now_ns is None else None]
 
     def warm_up(self) -> None:
         rehearse(self._type, self.settings)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from attitude_estimation.core.errors import require
+from attitude_estimation.formats.log_base import unpacked_limit
 
 MAX_RECORD = 1 << 30  # bytes in one chunk or message, unpacked
 _PIECE = 1 << 22
@@ -133,8 +134,9 @@ def decompress(method: str, data: bytes) -> bytes:
     else:
         raise DamagedError(f"unknown compression {method!r}")
     pieces: list[bytes] = []
+    most = min(unpacked_limit(len(data)), MAX_RECORD)
     try:
-        while len(pieces) < MAX_RECORD // _PIECE and not unpacker.eof:
+        while len(pieces) < most // _PIECE and not unpacker.eof:
             pieces.append(unpacker.decompress(b"" if pieces else data, _PIECE))
             if not pieces[-1]:
                 break
