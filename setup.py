@@ -50,6 +50,7 @@ setup(
         "pyserial",
         "rosbags>=0.11",
         "pyulog",
+        "pymavlink",
         "pygeomag>=1.1",
         "hatanaka",
     ],

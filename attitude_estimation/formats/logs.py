@@ -11,6 +11,8 @@ import numpy as np
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import Field, Imu
+from attitude_estimation.formats import dataflash
+from attitude_estimation.formats.ardupilot import ArduPilotLog
 from attitude_estimation.formats.bag import files
 from attitude_estimation.formats.bag.reader import BagLog
 from attitude_estimation.formats.csv.reader import CsvLog
@@ -18,22 +20,29 @@ from attitude_estimation.formats.log_base import NONE, Log, LogOptions
 from attitude_estimation.formats.ulog import ULog
 
 __all__ = ["Log", "LogOptions", "open_log", "read_whole"]
-_ULOG_MAGIC = b"ULog\x01\x12\x35"
+_AUTOPILOTS = {b"ULog\x01\x12\x35": ULog, dataflash.MAGIC: ArduPilotLog}
 
 
 def open_log(path: Path | str, options: LogOptions | None = None) -> Log:
-    """Open a CSV (plain or gzip), a ROS 1 or ROS 2 bag (folder or file), or a PX4 ULog."""
+    """Open a CSV (plain or gzip), a ROS 1 or ROS 2 bag, a PX4 ULog or an ArduPilot log."""
     path, options = Path(path), options or LogOptions()
     path = path.parent if path.name == files.METADATA else path
     if not path.is_file() and not path.is_dir():
         raise InputError(f"{path}: no such file or folder; a log cannot be read from a pipe")
-    is_bag = files.is_bag(path)
-    is_csv = not is_bag and not files.first_bytes(path).startswith(_ULOG_MAGIC)
+    kind = _kind(path)
+    is_bag, is_csv = kind is BagLog, kind is CsvLog
     if not is_bag and set(options.topics.values()) - {NONE}:
         raise InputError(f"{path}: --topic names a bag's topics, and this is not a bag")
     if not is_csv and (options.columns or options.rate or options.decimal or "t" in options.units):
         raise InputError(f"{path}: --column, --rate, --decimal and --unit t are for a CSV only")
-    return (BagLog if is_bag else CsvLog if is_csv else ULog)(path, options)
+    return kind(path, options)
+
+
+def _kind(path: Path) -> type[Log]:
+    if files.is_bag(path):
+        return BagLog
+    head = files.first_bytes(path)
+    return next((kind for magic, kind in _AUTOPILOTS.items() if head.startswith(magic)), CsvLog)
 
 
 def read_whole(path: Path | str, topic: str, options: LogOptions | None = None) -> Any:

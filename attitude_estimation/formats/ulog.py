@@ -41,14 +41,20 @@ from attitude_estimation.geometry.rotations import wrap
 
 Columns = dict[str, Any]  # one of PX4's topics: an array for each field
 
-_GNSS = ("vehicle_gps_position", "sensor_gps")
+_GNSS = ("vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor_gps")
+_OLDER_NAMES = {  # of the fields of sensor_gnss, which vehicle_gnss holds under "receiver."
+    "latitude": "latitude_deg", "longitude": "longitude_deg",
+    "altitude_ellipsoid": "altitude_ellipsoid_m", "speed_accuracy": "s_variance_m_s",
+    "vel_north": "vel_n_m_s", "vel_east": "vel_e_m_s", "vel_down": "vel_d_m_s",
+}  # fmt: skip
+_VEHICLES = {1: "plane", 10: "car"} | dict.fromkeys((2, 13, 14, 15), "multirotor")  # by MAV_TYPE
 _SOURCES = {  # PX4's topics that may hold ours, the best first, and a field that shows it
     topics.IMU_RAW: (("sensor_combined",), "gyro_rad[0]"),
     topics.MAG_RAW: (("vehicle_magnetometer", "sensor_combined"), "magnetometer_ga[0]"),
     topics.TRUTH: (("vehicle_attitude_groundtruth", "vehicle_attitude"), "q[0]"),
     topics.FIX: (_GNSS, "fix_type"),
     topics.VELOCITY: (_GNSS, "vel_ned_valid"),
-    topics.HEADING: (_GNSS, "heading"),
+    topics.HEADING: (("vehicle_gnss_heading", *_GNSS), "heading"),
 }
 _FRAME = "base_link"  # PX4 logs its sensors already turned into the body
 _GAUSS = 1e-4  # T
@@ -74,6 +80,7 @@ class ULog(Log):
     """pyulog loads the few topics that are used whole; they are converted a block at a time."""
 
     kind = "PX4 ULog"
+    faster_imu = ": check SDLOG_PROFILE, and that the SD card or the link keeps up"
 
     def __init__(self, path: Path, options: LogOptions) -> None:
         super().__init__(path, options)
@@ -87,6 +94,9 @@ class ULog(Log):
             raise InputError(f"{path}: the ULog is damaged beyond reading ({error!r})") from error
         first_last = sorted(log.data_list, key=lambda data: -data.multi_id)
         self._data: dict[str, Columns] = {data.name: data.data for data in first_last}
+        for name in self._data.keys() & _GNSS:
+            self._data[name] = _gnss_columns(self._data[name], log.initial_parameters)
+        self.vehicle = _VEHICLES.get(log.initial_parameters.get("MAV_TYPE"))
         self.reference_is_truth = self._source(topics.TRUTH) == "vehicle_attitude_groundtruth"
         if log.dropouts:
             self.health.count("logging dropouts", len(log.dropouts))
@@ -139,6 +149,18 @@ class ULog(Log):
                     yield topic, self._in_given_units(block)
             if single:
                 yield single[0], self._in_given_units(single[1])
+
+
+def _gnss_columns(data: Columns, parameters: dict[str, float]) -> Columns:
+    """A receiver's fields under one set of names, and its heading as the body's."""
+    inner = {name.removeprefix("receiver."): column for name, column in data.items()}
+    data = {_OLDER_NAMES.get(name, name): column for name, column in (inner | data).items()}
+    if "heading" in data and "heading_offset" in data:
+        # A driver that has taken the antennas' angle out states it; else that is left to EKF2.
+        offset = math.radians(parameters.get("EKF2_GPS_YAW_OFF", 0.0))
+        with np.errstate(invalid="ignore"):
+            data["heading"] = data["heading"] - offset * np.isnan(data["heading_offset"])
+    return data
 
 
 def _vectors(data: Columns, name: str, rows: slice, size: int = 3) -> Floats:
@@ -211,7 +233,7 @@ def _velocity(row: Columns, stamp_ns: int) -> Velocity | None:
 
 
 def _heading(row: Columns, stamp_ns: int) -> Heading | None:
-    if not math.isfinite(row["heading"]):
+    if not (math.isfinite(row["heading"]) and row.get("usable", True)):
         return None
     sigma = float(np.nan_to_num(row.get("heading_accuracy", 0.0)))
     return Heading(stamp_ns, float(wrap(math.pi / 2 - row["heading"])), sigma**2)

@@ -22,7 +22,7 @@ GNSS = (
 )
 
 
-def write_ulog(path, datasets):
+def write_ulog(path, datasets, parameters=None):
     """`datasets` has (fields, rows) by name; each row starts with its time in microseconds."""
     formats, data = [], []
     for key, (name, (fields, rows)) in enumerate(datasets.items()):
@@ -31,6 +31,9 @@ def write_ulog(path, datasets):
         kinds = [field.split()[0].rstrip("]").partition("[") for field in fields.split(";")]
         layout = "<HQ" + "".join(count + CODES[kind] for kind, _, count in kinds)
         data += [(b"D", struct.pack(layout, key, *row)) for row in rows]
+    for name, value in (parameters or {}).items():
+        key = f"float {name}".encode()
+        formats.append((b"P", bytes([len(key)]) + key + struct.pack("<f", value)))
     records = (struct.pack("<H", len(body)) + code + body for code, body in formats + data)
     path.write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8) + b"".join(records))
     return path
@@ -99,3 +102,41 @@ def test_real_logs_agree_with_their_autopilot(shared, name, imu_rows, field_rows
     east, north, _ = mean_in_world(topics.MAG_RAW, "field")
     assert 10e-6 < north < 40e-6
     assert abs(east) < north / 3 or "flight" in name  # where the motors disturb the field
+
+
+def gnss_samples(path, datasets, parameters=None):
+    imu = [(1000 * k, 0, 0, 0, 0, 0, -9.75, 0) for k in range(1, 7)]
+    write_ulog(path, {"sensor_combined": (IMU, imu), **datasets}, parameters)
+    wanted = {**WANTED, topics.FIX: Fix, topics.VELOCITY: Velocity, topics.HEADING: Heading}
+    return dict(read(path, wanted).samples)
+
+
+@pytest.mark.parametrize(("stated_offset", "yaw"), [(math.nan, math.pi / 2), (0.0, 0.0)])
+def test_the_antennas_angle_is_taken_out_unless_the_driver_has(tmp_path, stated_offset, yaw):
+    gnss = "float heading;float heading_offset", [(3500, math.pi / 2, stated_offset)]
+    samples = gnss_samples(tmp_path / "log", {"sensor_gps": gnss}, {"EKF2_GPS_YAW_OFF": 90})
+    assert samples[topics.HEADING].yaw == pytest.approx(yaw, abs=1e-6)
+
+
+@pytest.mark.parametrize("prefix", ["", "receiver."])
+def test_the_newest_gnss_topics(tmp_path, prefix):
+    names = "latitude longitude altitude_ellipsoid eph epv speed_accuracy vel_north vel_east "
+    fields = ";".join(
+        f"float {prefix}{n}" for n in f"{names}vel_down fix_type vel_ned_valid".split()
+    )
+    position = fields, [(3500, 45, 9, 400, 2, 3, 0.5, 10, 20, 1, 3, 1)]
+    heading = (
+        "float heading;float heading_offset;uint8_t usable",
+        [(2500, 0, 1, 1), (4500, 1, 1, 0)],
+    )
+    datasets = {"vehicle_gnss" if prefix else "sensor_gnss": position}
+    samples = gnss_samples(tmp_path / "log", datasets | {"vehicle_gnss_heading": heading})
+    assert samples[topics.FIX].latitude == pytest.approx(math.pi / 4)
+    assert samples[topics.VELOCITY].velocity_enu.tolist() == [20, 10, -1]
+    assert samples[topics.HEADING].yaw == pytest.approx(math.pi / 2)
+
+
+def test_an_imu_at_8_hz_gets_a_warning(tmp_path):
+    imu = [(125_000 * k, 0, 0, 0, 0, 0, -9.75, 0) for k in range(1, 30)]
+    contents = read(write_ulog(tmp_path / "log", {"sensor_combined": (IMU, imu)}, {"MAV_TYPE": 2}))
+    assert "only 8 Hz" in contents.warnings and contents.log.vehicle == "multirotor"

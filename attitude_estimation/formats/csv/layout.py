@@ -54,7 +54,7 @@ def find_layout(path: Path, lines: list[str], given_names: Collection[str]) -> L
         what = "no rows of numbers" if any(map(str.strip, lines)) else "nothing"
         raise InputError(
             f"{path}: found {what} in the first {MAX_TITLE_LINES} lines. A log is a CSV with a "
-            "row per sample, a ROS bag or a PX4 ULog"
+            "row per sample, a ROS bag, a PX4 ULog or an ArduPilot .bin"
         )
     header, headings = _best_header(lines, [i for i in texts if i < rows[-1]], given_names)
     first_row = rows[0] if header is None else next(i for i in rows if i > header)

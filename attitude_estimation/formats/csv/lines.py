@@ -25,7 +25,8 @@ _OTHER_FORMATS = {
     b"\x89MCAP": "a packed bag; unpack it",
     b"#ROSBAG": "a packed bag; unpack it",
     b"ULog\x01": "a packed ULog; unpack it",
-    b"\xa3\x95\x80": "an ArduPilot log; export its IMU and MAG messages as CSV",
+    b"\xa3\x95\x80": "a packed ArduPilot log; unpack it",
+    b"FMT, 128": "an ArduPilot log as text; give the .bin file that it was made from",
 }
 
 
@@ -53,7 +54,7 @@ class TextFile:
                 line = number + lengths.index(max(lengths))
                 raise InputError(
                     f"{self._path}:{line}: a line of over {MAX_LINE} characters, so this is "
-                    "not a CSV log, a ROS bag or a ULog"
+                    "not a CSV log, a ROS bag or an autopilot's log"
                 )
             yield Batch(number, lines, share)
             number += len(lines)
