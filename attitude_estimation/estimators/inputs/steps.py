@@ -17,6 +17,7 @@ from attitude_estimation.estimators.inputs.timeline import Timeline
 MAX_LEAD_NS = 10 * SECOND  # a sample stamped further ahead of the IMU is on another clock
 _MAX_FIELD_AGE = 1.0  # s
 _MAX_WAITING = 100_000
+_MANY_ROWS = 64  # from which NumPy is quicker than a loop
 _NO_FIELD = (math.nan, math.nan, math.nan)
 
 
@@ -36,8 +37,22 @@ class StepMaker:
         self._fields: deque[tuple[int, list[float]]] = deque(maxlen=_MAX_WAITING)
         self._previous: tuple[list[float], list[float]] | None = None
         self._misplaced = 0
+        self._field_block: Field | None = None  # newer than `_fields`, and not yet looked at
 
     def add_field(self, sample: Field) -> None:
+        if self._field_block is not None:
+            self._queue_block()
+        if len(sample.stamp_ns) >= _MANY_ROWS:
+            self._field_block = sample
+        else:
+            self._queue(sample)
+
+    def _queue_block(self) -> None:
+        block, self._field_block = self._field_block, None
+        if block is not None:
+            self._queue(block)
+
+    def _queue(self, sample: Field) -> None:
         for stamp_ns, field in zip(sample.stamp_ns.tolist(), sample.field.tolist(), strict=True):
             if 0 < math.hypot(*field) < 1e100:
                 self._fields.append((stamp_ns, field))
@@ -46,6 +61,11 @@ class StepMaker:
 
     def stretches(self, imu: Imu) -> Iterator[Stretch]:
         """Usually one; none if every row is dropped, and one more for each restart."""
+        if len(imu.stamp_ns) >= _MANY_ROWS and (steps := self._tidy_steps(imu)):
+            yield Stretch(imu, steps, False)
+            return
+        if self._field_block is not None:
+            self._queue_block()
         rows: list[tuple[int, int, float, float, float]] = []
         fields: list[list[float] | tuple[float, ...]] = []
         restart, stamps = False, imu.stamp_ns.tolist()
@@ -68,6 +88,36 @@ class StepMaker:
             while self._fields and self._fields[0][0] > stamps[-1] + MAX_LEAD_NS:
                 self._note_misplaced((stamps[-1] - self._fields.popleft()[0]) / SECOND)
             yield _stretch(imu, rows, fields, restart)
+
+    def _tidy_steps(self, imu: Imu) -> Steps | None:
+        """The same steps as row by row, if there is nothing to mend or report; else None."""
+        count, stamp_ns = len(imu.stamp_ns), imu.stamp_ns
+        if self._misplaced or not np.abs(imu.gyro).max() + np.abs(imu.accel).max() < 1e5:
+            return None
+        block = self._field_block or Field(np.empty(0, np.int64), np.empty((0, 3)))
+        queued_ns = np.array([stamp for stamp, _ in self._fields], np.int64)
+        field_ns = np.concatenate([queued_ns, block.stamp_ns])
+        fields = np.vstack([np.reshape([field for _, field in self._fields], (-1, 3)), block.field])
+        size = np.abs(fields).max(axis=1)
+        is_sound = ((size > 0) & (size < 1e99)).all() and (np.diff(field_ns) >= 0).all()
+        if not is_sound or (field_ns > stamp_ns[-1] + MAX_LEAD_NS).any():
+            return None
+        due = np.searchsorted(field_ns, stamp_ns, side="right")
+        rows = np.flatnonzero(np.diff(due, prepend=0) > 0)
+        field, age = np.full((count, 3), np.nan), np.zeros(count)
+        field[rows] = fields[due[rows] - 1]
+        age[rows] = (stamp_ns[rows] - field_ns[due[rows] - 1]) / SECOND
+        if age.max() > _MAX_FIELD_AGE or (dt := self._timeline.tick_all(stamp_ns)) is None:
+            return None
+        self._fields.clear()
+        self._fields.extend(
+            zip(field_ns[due[-1] :].tolist(), fields[due[-1] :].tolist(), strict=True)
+        )
+        self._field_block, self._previous = None, (imu.gyro[-1].tolist(), imu.accel[-1].tolist())
+        gyro, accel = (np.ascontiguousarray(each, dtype=float) for each in (imu.gyro, imu.accel))
+        clipped = np.zeros(count, np.uint8) if imu.clipped is None else imu.clipped
+        clock_ns = stamp_ns + self._timeline.offset_ns
+        return Steps(clock_ns, dt, np.zeros(count), gyro, accel, clipped, field, age)
 
     def _take_field(self, stamp_ns: int) -> tuple[list[float] | tuple[float, ...], float]:
         newest = None

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import SECOND
+from attitude_estimation.core.samples import SECOND, Floats, Stamps
 
 _JUMP_RUN = 3  # samples in a row that must lie far back before time counts as restarted
 _STEP_RUN = 10  # and that must lie a little back before the clock counts as stepped
@@ -71,6 +73,26 @@ class Timeline:
         if self._period:
             self._health.values["IMU rate (Hz)"] = round(1 / self._period, 1)
             self._health.values["IMU jitter (ms)"] = round(1e3 * math.sqrt(self._variance), 3)
+
+    def tick_all(self, stamp_ns: Stamps) -> Floats | None:
+        """The `dt` that `tick` gives each of many tidy stamps; else None, with nothing changed."""
+        if self._latest is None or self._steps < _MEMORY or self._frozen or self._lag:
+            return None
+        steps_ns = np.diff(stamp_ns, prepend=self._latest)
+        steps, longest = steps_ns / SECOND, steps_ns.max()
+        is_even = steps.min() > 0.1 * max(self._period, longest / SECOND)
+        if not is_even or longest > self._max_gap_ns or self._bunched > _BUNCHED_SHARE:
+            return None
+        recent, kept = steps[-20 * _MEMORY :], 1 - 1 / _MEMORY  # older steps weigh e⁻²⁰
+        fading = kept ** np.arange(1, len(recent) + 1)
+        periods = fading * (self._period + np.cumsum(recent / fading) / _MEMORY)
+        squares = (recent - np.r_[self._period, periods[:-1]]) * (recent - periods)
+        self._variance = float(fading[-1] * (self._variance + np.sum(squares / fading) / _MEMORY))
+        self._period, self._bunched = float(periods[-1]), self._bunched * kept ** len(steps)
+        self._latest, self._behind = int(stamp_ns[-1]), 0
+        self._steps += len(steps)
+        self._since_gap += len(steps)
+        return np.full(len(steps), self._constant_dt) if self._constant_dt else steps
 
     def _stand_still(self, is_repeat: bool) -> bool:
         """Whether to keep a sample whose stamp has not moved on."""
