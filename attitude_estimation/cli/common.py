@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import shlex
 import shutil
 import signal
 import sys
@@ -19,6 +20,7 @@ from attitude_estimation.core.errors import InputError
 
 INPUT = click.Path(exists=True, path_type=Path)
 OUTPUT = click.Path(path_type=Path)
+_TYPED = "attitude.arguments"
 
 
 class LazyGroup(click.Group):
@@ -29,6 +31,10 @@ class LazyGroup(click.Group):
         super().__init__(*arguments, **options)
         self._package, self._names = package, names
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta.setdefault(_TYPED, list(args))
+        return super().parse_args(ctx, args)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self._names)
 
@@ -36,6 +42,12 @@ class LazyGroup(click.Group):
         if cmd_name not in self._names:
             return None
         return importlib.import_module(f"{self._package}.{cmd_name}").command
+
+
+def command_line(*more: str) -> str:
+    """The command that is running, with more words, ready for a shell."""
+    context = click.get_current_context()
+    return f"{context.find_root().info_name} {shlex.join([*context.meta.get(_TYPED, ()), *more])}"
 
 
 @contextmanager

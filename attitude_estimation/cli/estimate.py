@@ -16,7 +16,7 @@ from attitude_estimation.cli.config_options import ConfigOptions, config_options
 from attitude_estimation.cli.log_options import log_options
 from attitude_estimation.cli.report.errors import ErrorMeter
 from attitude_estimation.cli.report.record import Report
-from attitude_estimation.cli.report.summary import summarise
+from attitude_estimation.cli.report.summary import labelled_once, summarise
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import Attitude, Sample, Stamped
@@ -34,7 +34,7 @@ _NOT_BAGS = (".txt", ".tsv", ".gz", ".json", ".html", ".xlsx", ".yaml", ".ulg", 
 
 
 @click.command()
-@click.argument("log_path", metavar="LOG", type=INPUT)
+@click.argument("log_paths", metavar="LOG...", nargs=-1, required=True, type=INPUT)
 @click.option(
     "-o", "--output", required=True, type=OUTPUT, metavar="OUT",
     help="A .csv or .csv.gz file, or else a ROS 2 bag: a new folder, or one .mcap or .db3 file.",
@@ -48,7 +48,7 @@ _NOT_BAGS = (".txt", ".tsv", ".gz", ".json", ".html", ".xlsx", ".yaml", ".ulg", 
 @click.option("--report", "page", type=OUTPUT, metavar="HTML", help="Also write a page of plots.")
 @log_options
 def command(
-    log_path: Path,
+    log_paths: tuple[Path, ...],
     output: Path,
     method: str | None,
     config: ConfigOptions,
@@ -56,20 +56,24 @@ def command(
     page: Path | None,
     options: LogOptions,
 ) -> None:
-    """Attitude from a CSV, a ROS 1 or ROS 2 bag, a PX4 ULog or an ArduPilot .bin."""
+    """Attitude from a CSV, a ROS 1 or ROS 2 bag, a PX4 ULog or an ArduPilot .bin.
+
+    For a CSV for each sensor, give their folder or the files.
+    """
     _check_outputs(output, page)
     overrides = {catalog.ESTIMATOR: {"method": method} if method else {}}
     configuration = config.load(overrides)
     stages = _stages(configuration, smooth)
     with exit_on_termination(), ExitStack() as stack:
         options = replay.with_configured_units(options, configuration)
-        log = stack.enter_context(open_log(log_path, options))
-        scratch = stack.enter_context(safe_output(output, (log.path, *config.paths)))
-        page_scratch = page and stack.enter_context(safe_output(page, (log.path, *config.paths)))
+        log = stack.enter_context(open_log(log_paths, options))
+        inputs = log.path, *log_paths, *config.paths
+        scratch = stack.enter_context(safe_output(output, inputs))
+        page_scratch = page and stack.enter_context(safe_output(page, inputs))
         name, facts = _run(log, stages, smooth, scratch, page_scratch)
     rows = stages[catalog.ESTIMATOR].health.counts["estimates"]
     click.echo(f"Wrote {rows} rows to {output} ({name}).")
-    for label, text in facts + ([("report", str(page))] if page else []):
+    for label, text in labelled_once(facts + ([("report", str(page))] if page else [])):
         click.echo(f"  {label:<10} {text}")
 
 

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import click
 
+from attitude_estimation.cli.common import command_line
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.settings import suggest
 from attitude_estimation.formats import units
 from attitude_estimation.formats.bag.choice import SHORT_NAMES
 from attitude_estimation.formats.csv.names import GROUPS, ROLES
 from attitude_estimation.formats.log_base import NONE, LogOptions
+from attitude_estimation.formats.problems import UnclearLogError
 
 _THIRD_AXES = {"position": "alt", "velocity": "vu"}  # which may be left out
 _OPTIONS = (
@@ -66,7 +69,16 @@ def log_options(function: Callable[..., None]) -> Callable[..., None]:
             decimal,
             choose=_ask if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() else None,
         )
-        function(options=options, **others)
+        try:
+            function(options=options, **others)
+        except UnclearLogError as error:
+            if not error.options:
+                raise
+            has_blanks = any(re.search("(^|[=,])[A-Z]+(,|$)", word) for word in error.options)
+            lead = "Fill in the capitals, and run" if has_blanks else "If that is right, run"
+            raise InputError(
+                f"{error.account}\n{lead}:\n  {command_line(*error.options)}"
+            ) from error
 
     return functools.reduce(lambda made, option: option(made), reversed(_OPTIONS), command)
 

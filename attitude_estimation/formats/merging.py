@@ -12,6 +12,7 @@ import numpy as np
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND, Imu, Stamped
 
+_SLACK_ROWS = 50  # as sensors do not start and stop together
 _LONGEST_GAP_NS = SECOND // 2  # in the accelerometer's samples, that is interpolated across
 
 
@@ -102,9 +103,16 @@ def with_accelerometer(
             span = np.maximum(known_ns[after] - known_ns[after - 1], 1)
             share = (imu.stamp_ns - known_ns[after - 1]) / span
             covered = (span <= _LONGEST_GAP_NS) & (np.abs(share - 0.5) <= 1.5)
+            covered |= (share == 0) | (share == 1)
             change = share.clip(0, 1)[:, None] * (known[after] - known[after - 1])
             imu = replace(imu, accel=known[after - 1] + change)
         if lost := int(np.count_nonzero(~covered)):
             health.count("gyro rows dropped for want of an acceleration", lost)
+        if lost > _SLACK_ROWS:
+            health.warn(
+                "no acceleration",
+                f"Dropping gyro rows from {imu.stamp_ns[~covered][0] / SECOND:.1f} s on, at which "
+                "the accelerometer's file has no samples. Are the files of one recording?",
+            )
         if covered.any():
             yield topic, imu.rows(covered)

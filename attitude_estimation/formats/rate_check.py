@@ -8,21 +8,26 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import SECOND, Field, Floats, Imu, Sample
+from attitude_estimation.core.samples import SECOND, Field, Floats, Imu, Sample, Stamps
+from attitude_estimation.formats.problems import Problem, UnclearLogError
+from attitude_estimation.geometry.earth import GRAVITY
 
 _BATCH_ROWS = 2048
 _WINDOW = 0.2  # s: averages vibration away, and keeps most motion
 _LEAST_WINDOWS = 30  # so that chance gives no correlation
 _LEAST_CORRELATION = 0.5
+_CLEAR_CORRELATION = 0.8
 _SLOPE_MARGIN = 2.5
-_FULL_SCALE = 40.0  # rad/s, just above the 2000 deg/s at which most gyros clip
-_TOO_FAST = 6.0  # rad/s RMS over a whole log: no vehicle keeps that up
+_STILL, _STILL_FOR = 0.015, 5.0  # the scatter of gravity as a share of it, and seconds
+FULL_SCALE = 40.0  # rad/s, just above the 2000 deg/s at which most gyros clip
+TOO_FAST = 6.0  # rad/s RMS over a whole log: no vehicle keeps that up
 _BRISK = 1.5  # rad/s RMS; below it, a drone's thrust can mimic the slope of deg/s
+_SPINNING = 0.7  # rad/s about a level axis, which no steady turn at 1 g gives
 _NOTABLE = 0.3  # rad/s RMS, more than a gyro's bias
 
 
@@ -47,17 +52,85 @@ class _Fit:
             self.windows += windows
             self._sums += sums
 
-    def has_slope(self, slope: float) -> bool:
-        (predicted, both), (_, observed) = self._sums
-        return bool(
-            self.windows >= _LEAST_WINDOWS
-            and both > _LEAST_CORRELATION * math.sqrt(predicted) * math.sqrt(observed)
-            and slope / _SLOPE_MARGIN * predicted < both < slope * _SLOPE_MARGIN * predicted
-        )
+    def slope(self, least_correlation: float) -> float | None:
+        """How far the vector turns for what is predicted, if the two go together."""
+        (predicted, both), (_, observed) = self._sums.tolist()
+        is_alike = both > least_correlation * math.sqrt(predicted) * math.sqrt(observed) > 0
+        return both / predicted if is_alike and self.windows >= _LEAST_WINDOWS else None
+
+    def has_slope(self, expected: float) -> bool:
+        slope = self.slope(_LEAST_CORRELATION)
+        return slope is not None and 1 / _SLOPE_MARGIN < slope / expected < _SLOPE_MARGIN
 
     def hardly_turns(self) -> bool:
         """Whether the vector moves less than a tenth as far as predicted."""
         return bool(self._sums[1, 1] <= self._sums[0, 0] / 100)
+
+
+class Turning:
+    """What the gyro's numbers say, taken as rad/s, beside how gravity and the field turn."""
+
+    def __init__(self) -> None:
+        self.peak = 0.0  # of any axis, without spikes
+        self._fits = {"gravity": _Fit(), "the magnetic field": _Fit()}
+        self._rows, self._square_sum = 0, 0.0
+        self._tumbles_unseen = False
+
+    @property
+    def rate(self) -> float:
+        """The RMS."""
+        return math.sqrt(self._square_sum / max(self._rows, 1))
+
+    def add(self, imu: Imu, field: Field | None = None) -> None:
+        """Take a stretch of a few thousand rows. The other sensors need not be in SI."""
+        good = (np.abs(imu.gyro) < 1e7).all(axis=1) & (np.abs(imu.accel) < 1e7).all(axis=1)
+        stamp_ns, gyro, accel = imu.stamp_ns[good], imu.gyro[good], imu.accel[good]
+        if len(stamp_ns) < 2:
+            return
+        peak = float(np.percentile(np.abs(gyro).max(axis=1), 98))
+        self.peak, self._rows = max(self.peak, peak), self._rows + len(gyro)
+        self._square_sum += float(np.sum(np.minimum(gyro**2, peak**2)))
+        with np.errstate(all="ignore"):
+            self._fit(stamp_ns, gyro, accel, field)
+
+    def slope(self, least_correlation: float = _CLEAR_CORRELATION) -> float | None:
+        """The size in rad/s of the gyro's unit by the turn of gravity, roughly, if it is clear."""
+        return self._fits["gravity"].slope(least_correlation)
+
+    def confirms_radians(self) -> bool:
+        return any(fit.has_slope(1.0) for fit in self._fits.values())
+
+    def shows_degrees(self) -> str:
+        """The evidence that the unit is deg/s, if there is any."""
+        slow = [name for name, fit in self._fits.items() if fit.has_slope(math.radians(1))]
+        if slow and self.rate > _BRISK:
+            return f"{slow[0]} turns about 57 times less than the gyro says in rad/s"
+        if self._tumbles_unseen and self.peak < FULL_SCALE:
+            return "gravity stands still, while in rad/s the gyro would have the sensor tumbling"
+        return ""
+
+    def hardly_turns(self) -> bool:
+        return {fit.hardly_turns() for fit in self._fits.values() if fit.windows} == {True}
+
+    def _fit(self, stamp_ns: Stamps, gyro: Floats, accel: Floats, field: Field | None) -> None:
+        steps = np.clip(np.diff(stamp_ns, prepend=stamp_ns[0]) / SECOND, 0, _WINDOW)
+        if not steps.any():
+            return
+        turn, rows = gyro * steps[:, None], math.ceil(_WINDOW / steps.mean())
+        self._fits["gravity"].add(accel, turn, rows)
+        self._tumbles_unseen |= steps.sum() > _STILL_FOR and _tumbles_at_rest(gyro, accel)
+        good = np.isfinite(field.field).all(axis=1) if field else np.zeros(0, bool)
+        if field and good.sum() * rows >= len(stamp_ns):  # at least one sample to a window
+            axes = [np.interp(stamp_ns, field.stamp_ns[good], x) for x in field.field[good].T]
+            self._fits["the magnetic field"].add(np.column_stack(axes), turn, rows)
+
+
+def _tumbles_at_rest(gyro: Floats, accel: Floats) -> bool:
+    """A steady banked turn also has a level rate and a constant force, but that is over 1 g."""
+    size = float(np.linalg.norm(force := accel.mean(axis=0)))
+    is_one_g = any(abs(size / one_g - 1) < 0.05 for one_g in (1.0, GRAVITY, 1000.0, 16384.0))
+    is_still = is_one_g and accel.std(axis=0).max() < _STILL * size
+    return bool(is_still and np.linalg.norm(np.cross(gyro.mean(axis=0), force / size)) > _SPINNING)
 
 
 class RateCheck:
@@ -70,10 +143,7 @@ class RateCheck:
         self._path, self._health, self._is_stated = path, health, is_stated
         self._imu: list[Imu] = []
         self._field: list[Field] = []
-        self._fits = {"gravity": _Fit(), "the magnetic field": _Fit()}
-        self._waiting = self._rows = 0
-        self._square_sum = 0.0
-        self._settled = False
+        self._turning, self._waiting, self._settled = Turning(), 0, False
 
     def add(self, sample: Sample) -> None:
         if self._settled or not isinstance(sample, Imu | Field):
@@ -90,62 +160,38 @@ class RateCheck:
         """The log has ended: speak up if the unit was never confirmed and looks doubtful."""
         if self._imu:
             self._judge_batch()
-        if self._settled or self._rate() < _NOTABLE:
+        if self._settled or (rate := self._turning.rate) < _NOTABLE:
             return
-        seen = f"the gyro's RMS is {self._rate():.3g}, which no other sensor bears out"
-        is_still = {fit.hardly_turns() for fit in self._fits.values() if fit.windows} == {True}
-        if self._rate() > _TOO_FAST:
+        seen = f"the gyro's RMS is {rate:.3g}, which no other sensor bears out"
+        if rate > TOO_FAST:
             self._object(seen)
-        elif not self._is_stated and (is_still or self._rate() > _TOO_FAST / 2):
+        elif not self._is_stated and (self._turning.hardly_turns() or rate > TOO_FAST / 2):
             self._health.warn(
                 "gyro unit",
                 f"{self._path}: the gyro was read as rad/s, but {seen}. "
                 "If it is in degrees, add --unit gyro=deg/s",
             )
 
-    def _rate(self) -> float:
-        return math.sqrt(self._square_sum / max(self._rows, 1))
-
     def _judge_batch(self) -> None:
-        stamp_ns = np.concatenate([block.stamp_ns for block in self._imu])
-        values = np.concatenate([np.hstack([block.gyro, block.accel]) for block in self._imu])
-        good = (np.abs(values) < 1e6).all(axis=1)
-        stamp_ns, gyro, accel = stamp_ns[good], values[good, :3], values[good, 3:]
-        if len(stamp_ns) > 1:
-            peak = float(np.percentile(np.abs(gyro).max(axis=1), 98))
-            self._rows += len(gyro)
-            self._square_sum += float(np.sum(np.minimum(gyro**2, peak**2)))  # without spikes
-            with np.errstate(all="ignore"):
-                self._fit(stamp_ns, gyro, accel)
-            self._judge(peak)
+        imu = Imu(*_joined(self._imu, "stamp_ns", "gyro", "accel"))
+        field = Field(*_joined(self._field, "stamp_ns", "field")) if self._field else None
         self._imu, self._field, self._waiting = [], [], 0
-
-    def _fit(self, stamp_ns: np.ndarray, gyro: Floats, accel: Floats) -> None:
-        steps = np.clip(np.diff(stamp_ns, prepend=stamp_ns[0]) / SECOND, 0, _WINDOW)
-        if not steps.any():
-            return
-        turn, rows = gyro * steps[:, None], math.ceil(_WINDOW / steps.mean())
-        self._fits["gravity"].add(accel, turn, rows)
-        if self._field:
-            field_ns = np.concatenate([block.stamp_ns for block in self._field])
-            field = np.concatenate([block.field for block in self._field])
-            good = np.isfinite(field).all(axis=1)
-            if good.sum() * rows >= len(stamp_ns):  # at least one sample to a window
-                columns = [np.interp(stamp_ns, field_ns[good], axis) for axis in field[good].T]
-                self._fits["the magnetic field"].add(np.column_stack(columns), turn, rows)
-
-    def _judge(self, peak: float) -> None:
-        slow = [name for name, fit in self._fits.items() if fit.has_slope(math.radians(1))]
-        if any(fit.has_slope(1.0) for fit in self._fits.values()):
+        self._turning.add(imu, field)
+        if self._turning.confirms_radians():
             self._settled = True
-        elif peak > _FULL_SCALE:
-            self._object(f"the gyro reads up to {peak:.0f}, too fast for rad/s")
-        elif slow and self._rate() > _BRISK:
-            self._object(f"{slow[0]} turns about 57 times less than the gyro says in rad/s")
+        elif self._turning.peak > FULL_SCALE:
+            self._object(f"the gyro reads up to {self._turning.peak:.0f}, too fast for rad/s")
+        elif seen := self._turning.shows_degrees():
+            self._object(seen)
 
     def _object(self, seen: str) -> None:
         self._settled = True
         message = f"{self._path}: {seen}. That looks like deg/s: if so, add --unit gyro=deg/s"
         if not self._is_stated:
-            raise InputError(f"{message}; if not, --unit gyro=rad/s")
+            mend = "--unit", "gyro=deg/s"
+            raise UnclearLogError(Problem(f"{message}; if not, --unit gyro=rad/s", mend))
         self._health.warn("gyro unit", message)
+
+
+def _joined(blocks: list[Any], *names: str) -> list[Any]:
+    return [np.concatenate([getattr(block, name) for block in blocks]) for name in names]

@@ -80,8 +80,26 @@ def names(quantity: str) -> str:
     return ", ".join(name for name, _, _ in _UNITS[quantity])
 
 
+def usual(quantity: str) -> str:
+    """The unit that is taken where none is stated."""
+    return _UNITS[quantity][0][0]
+
+
+def nearest(quantity: str, scale: float, margin: float) -> str | None:
+    """The unit of about that size in SI: within a factor of `margin`."""
+    distance, name = min((abs(math.log(scale / size)), name) for name, size, _ in _UNITS[quantity])
+    return name if distance < math.log(margin) else None
+
+
+def name_of(quantity: str, scale: float) -> str:
+    """How `--unit` takes the unit of that size in SI."""
+    return nearest(quantity, scale, 1.0001) or f"{scale:.5g}"
+
+
 def given_scale(quantity: str, text: str) -> float:
     """The size in SI of a unit that the user names, or gives as that number."""
+    if quantity == "accel" and text.startswith("-") and not text.startswith("--"):
+        return -given_scale(quantity, text[1:])  # of a logger that gives gravity's own direction
     try:
         scale = float(text)
     except ValueError:
@@ -108,13 +126,6 @@ def likely(quantity: str, size: float) -> str | None:
         if is_believable(quantity, size * scale)
     ]
     return min(fitting)[1] if fitting else None
-
-
-def advice(quantity: str, size: float) -> str:
-    """The mend for numbers of that size, to end a message with."""
-    if unit := likely(quantity, size):
-        return f"That looks like {unit}: if so, add --unit {quantity}={unit}"
-    return f"Add --unit {quantity}=UNIT with one of {names(quantity)}, or one count's size in SI"
 
 
 _SPELLINGS = {

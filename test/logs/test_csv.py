@@ -10,6 +10,7 @@ from helpers.logs import HEADER, csv_text, read, swing
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
+from attitude_estimation.formats.csv.decimals import decimal_rows
 from attitude_estimation.formats.logs import read_whole
 
 SWING = swing()
@@ -61,6 +62,7 @@ SAME = {
     "blank rows and comments": with_line(9, lambda line: f"\n,,,\n# paused 1,2\n{line}"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "typographic minus": CLEAN.replace("-", "−"),
+    "full-width digits": CLEAN.replace("1", "\uff11").replace(".", "\uff0e"),
     "column order": csv_text(SWING.table()[:, ::-1], ",".join(HEADER.split(",")[::-1])),
     "spare text column": CLEAN.replace("\n", ',"a, b"\n'),
     "units in brackets": csv_text(
@@ -123,15 +125,34 @@ def test_time_of_day_passes_midnight(save):
 def test_unstated_unix_milliseconds_are_taken_aloud(save):
     contents = read(save(with_times(range(1709632800000, 1709632800500, 10))))
     contents.assert_equals(SWING, start_ns=1709632800 * 10**9)
-    assert "read as ms since 1970" in contents.warnings
+    assert "read as ms since 1970" in contents.log.notes[0]
+
+
+SETTLED = {
+    "read as ms, for 100 Hz": scaled(t=1e3),
+    "read as ns, for 100 Hz": scaled(t=1e9),
+    "gravity in g": scaled(accel=G),
+    "gravity in mg": scaled(accel=1000 * G),
+    "gravity in counts of 1/4096 g": scaled(accel=4096 * G),
+    "field in gauss": scaled(mag=0.01),
+    "field in nT": scaled(mag=1000),
+}
+
+
+@pytest.mark.parametrize("note", SETTLED)
+def test_a_unit_that_the_data_settles_is_taken_with_a_notice(save, note):
+    contents = read(save(csv_text(SETTLED[note])))
+    contents.assert_equals(SWING)
+    assert note in contents.log.notes[0] and not contents.warnings
 
 
 REFUSED = {
-    "--unit t=ms": csv_text(scaled(t=1e3)),
-    "--unit t=ns": csv_text(scaled(t=1e9)),
+    "--unit t=ms if that is right": csv_text(scaled(t=1e4)),
     "--unit gyro=deg/s": csv_text(scaled(gyro=DEGREE)),
-    "--unit accel=g": csv_text(scaled(accel=G)),
-    "--unit mag=gauss": csv_text(scaled(mag=0.01)),
+    "--unit accel=0.01429": csv_text(scaled(accel=70)),
+    "must include gravity, and this one seems not to": csv_text(scaled(accel=0.01)),
+    "--column mag=none leaves it out": csv_text(scaled(mag=100)),
+    "goes up and down": with_times(22 + np.sin(np.arange(50) * np.pi / 7) / 50),
     "their stated unit. That looks like uT": CLEAN.replace("mx", "mx (?T)"),
     "unknown unit LSB": CLEAN.replace("gx", "gx [LSB]"),
     "day first or month first": with_times(f"03/05/2024 10:00:00.{k:02}" for k in range(50)),
@@ -140,7 +161,7 @@ REFUSED = {
     "no column for gz among: t, gx": CLEAN.replace("gz", "yaw"),
     "rate of the rows with --rate": CLEAN.replace("t,", "row,"),
     "no header": ROWS,
-    "gx could be column 2 (gx), 8 (gx)": CLEAN.replace("mx,my,mz", "gx,gy,gz"),
+    "gyro could be columns 2,3,4 (gx, gy, gz) or 8,9,10": CLEAN.replace("mx,my,mz", "gx,gy,gz"),
     "decimal commas mixed up": CLEAN.replace(".", ","),
     ":52: another header": CLEAN + CLEAN.replace("gx,gy", "gy,gx"),
     "no rows of numbers": HEADER,
@@ -170,8 +191,9 @@ def test_gentle_motion_in_degrees_is_told_by_gravity(save):
     table = swing(1500, size=0.1).table()[:, :7]
     assert not read(save(csv_text(table, HEADER[:-9]))).warnings
     table[:, 1:4] *= DEGREE
-    with pytest.raises(InputError, match="gravity turns about 57 times less"):
-        read(save(csv_text(table, HEADER[:-9])))
+    contents = read(save(csv_text(table, HEADER[:-9])))
+    assert "gravity turns about 57 times less" in contents.log.notes[0]
+    np.testing.assert_allclose(contents.samples[0][1].gyro[0], table[0, 1:4] / DEGREE, atol=1e-6)
 
 
 @pytest.mark.parametrize("blank", [",,,", ",NaN,NaN,NaN", ""])
@@ -224,7 +246,7 @@ def test_one_sensor_alone_serves_a_calibration(save):
 def test_names_in_messages_cannot_drive_a_terminal(save):
     with pytest.raises(InputError) as refusal:
         read(save(CLEAN.replace("gz", "\x1b]0;owned\x07")))
-    assert "owned" in str(refusal.value) and str(refusal.value).isprintable()
+    assert "owned" in str(refusal.value) and str(refusal.value).replace("\n", "").isprintable()
 
 
 @pytest.mark.filterwarnings("error")
@@ -240,3 +262,16 @@ def test_mutations_give_finite_samples_or_a_refusal(save, rng):
             assert np.isfinite(read(save(bytes(data))).column(topics.IMU_RAW, "gyro")).all()
             accepted += 1
     assert accepted > 30
+
+
+@pytest.mark.parametrize("odd", [0.0, np.nan, 1e300])
+def test_written_numbers_read_back_to_their_last_decimal(rng, odd):
+    stamp_ns = rng.integers(-(2**62), 2**62, 300) // 10 ** rng.integers(0, 19, 300)
+    values = rng.normal(size=(300, 4)) * 10.0 ** rng.integers(-9, 5, (300, 4))
+    values[7, 0] = odd
+    text = decimal_rows(stamp_ns, [(values[:, :3], 9), (values[:, 3:], 7)]).decode()
+    assert not re.search(r"(^|,)-?0\d", text, re.MULTILINE)
+    rows = [line.split(",") for line in text.splitlines()]
+    assert [int(row[0].replace(".", "")) for row in rows] == stamp_ns.tolist()
+    np.testing.assert_allclose(np.array(rows, float)[:, 1:4], values[:, :3], 1e-15, 5.1e-10)
+    np.testing.assert_allclose(np.array(rows, float)[:, 4], values[:, 3], 1e-15, 5.1e-8)

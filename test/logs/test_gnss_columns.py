@@ -130,12 +130,23 @@ def test_mutated_gnss_cells_give_finite_samples_or_a_refusal(load, rng):
     assert heard > 20
 
 
+@pytest.mark.parametrize(("unit", "size"), [("m/s", 1), ("km/h", 1 / 3.6), ("knots", 0.514444)])
+def test_the_way_between_the_fixes_settles_the_unit_of_speed(load, unit, size):
+    table = swing(1200).table()
+    north = 45 + np.degrees(12 * table[:, :1] / 6.371e6)
+    gnss = np.hstack([north, np.tile([9, 12 / size, 0], (1200, 1))])
+    gnss[np.arange(1200) % 50 != 0] = np.nan
+    contents = load(csv_text(np.hstack([table, gnss]), f"{HEADER},lat,lon,speed,course"))
+    assert of(contents, topics.VELOCITY)[0].velocity_enu == pytest.approx([0, 12, 0], abs=1e-3)
+    assert f"speed, course in {unit}" in contents.log.sources[topics.VELOCITY]
+
+
 def test_the_command_uses_a_velocity_that_is_there_and_says_so_once(attitude, tmp_path):
     (tmp_path / "log.csv").write_text(text())
     command = "estimate", tmp_path / "log.csv", "-o", tmp_path / "out.csv"
     run = attitude(*command)
-    assert run.err.count("There is a GNSS velocity") == 1 and "ve, vn, vu" in run.out
-    assert "the stamps hold no date" in run.out
+    assert run.err.count("There is a GNSS velocity") == 1 and "ve, vn in m/s" in run.out
+    assert "the stamps hold no date" in run.out and "reset" not in run.out
     for value, is_read in ("true", True), ("false", False):
         run = attitude(*command, "--set", f"use_velocity={value}")
         assert "There is a GNSS velocity" not in run.err and ("ve, vn" in run.out) == is_read

@@ -16,6 +16,13 @@ from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"  # no scripts, and no other files
+_FAULT_SENTENCES = {
+    "late": "Its samples came too late to be used.",
+    "silent": "It sent nothing.",
+    "frozen": "It repeated one value.",
+    "invalid": "Its samples were not valid.",
+    "rejected": "It disagreed with the other sensors, and was left out.",
+}
 
 
 def render(report: Report) -> str:
@@ -65,7 +72,8 @@ class _Page:
                 figures["within 3 sigma, worst axis"] = f"{found.within_3_sigma:.1%}"
         cards = "".join(f"<div><b>{value}</b>{label}</div>" for label, value in figures.items())
         facts = summary.summarise(self._report.pipeline, self._meter, self._report.log)
-        return f'<div class="figures">{cards}</div>{_table((), facts)}'
+        facts += [("notes", text) for text in self._report.log.notes] if self._report.log else []
+        return f'<div class="figures">{cards}</div>{_table((), summary.labelled_once(facts))}'
 
     def methods(self) -> str:
         if len(self._report.meters) < 2:
@@ -144,7 +152,11 @@ class _Page:
     def events(self) -> str:
         timeline = self._report.timeline
         rows = [
-            (f"{e.start:.1f}" + (f" to {e.end:.1f}" if e.end > e.start else ""), e.source, e.text)
+            (
+                f"{e.start:.1f}" + (f" to {e.end:.1f}" if e.end > e.start else ""),
+                e.source,
+                _FAULT_SENTENCES.get(e.text, e.text),
+            )
             for e in timeline.events
         ]
         if timeline.events_left_out:

@@ -12,6 +12,7 @@ from attitude_estimation.wiring import catalog
 from attitude_estimation.wiring.pipeline import Pipeline
 
 _LOSS = re.compile(r"\b(drop|skip|invalid|repeated|late\b|clipped|gaps|reset|restart)")
+_LONG = 90  # characters
 _GIVE_NO_NORTH = (topics.IMU_RAW, topics.IMU_CALIBRATED, topics.TRUTH, topics.TF_STATIC, topics.FIX)
 
 
@@ -31,22 +32,60 @@ def has_north(log: Log | None) -> bool:
 def summarise(pipeline: Pipeline, meter: ErrorMeter, log: Log | None) -> list[tuple[str, str]]:
     """(label, text): what was read, the frames, what was lost or wrong, and the error."""
     health = healths(pipeline, log)
-    facts = []
-    if log:
-        read = [place for topic, place in log.sources.items() if topic != topics.TRUTH]
-        facts.append(("read", f"{log.kind}: {'; '.join(dict.fromkeys(read))}"))
+    facts = [("read", text) for text in _read(log)] if log else []
+    if log and log.vehicle:
+        facts.append(("vehicle", f"a {log.vehicle}, as the log says"))
     facts.append(("north", _north(health[catalog.ESTIMATOR], log)))
     counts = [
-        f"{name}: {count}"
+        _counted(name, count)
         for each in health.values()
         for name, count in each.counts.items()
         if count and _LOSS.search(name)
     ]
     if counts:
-        facts.append(("counted", "; ".join(dict.fromkeys(counts))))
-    problems = [key for each in health.values() for key in each.history]
-    facts.append(("warnings", "; ".join(dict.fromkeys(problems)) or "none"))
+        facts.append(("counted", _there_were(list(dict.fromkeys(counts)))))
+    problems = [
+        _first_sentence(text, log) for each in health.values() for text in each.history.values()
+    ]
+    facts += [("warnings", text) for text in dict.fromkeys(problems or ["none"])]
     return facts + _error(meter, log)
+
+
+def labelled_once(facts: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """With a label left blank where it repeats the one above."""
+    above = ["", *(label for label, _ in facts)]
+    return [
+        (label * (label != last), text) for (label, text), last in zip(facts, above, strict=False)
+    ]
+
+
+def _read(log: Log) -> list[str]:
+    """One line if that is short, and else one for each source."""
+    places = [place for topic, place in log.sources.items() if topic != topics.TRUTH]
+    whole = "; ".join(dict.fromkeys(places))
+    return [f"{log.kind}: {whole}"] if len(whole) < _LONG else [log.kind, *whole.split("; ")]
+
+
+def _counted(name: str, count: int) -> str:
+    """A counter's name is a plural, after the name of its sensor and a colon if it has one."""
+    owner, _, what = name.rpartition(": ")
+    what = re.sub(r"(?<=[a-z][^s])s\b", "", what, count=1) if count == 1 else what
+    return f"{count} {what} of {owner}" if owner else f"{count} {what}"
+
+
+def _there_were(counts: list[str]) -> str:
+    listed = f"{', '.join(counts[:-1])} and {counts[-1]}" if counts[1:] else counts[0]
+    return f"There {'was' if listed.startswith('1 ') else 'were'} {listed}."
+
+
+def _first_sentence(message: str, log: Log | None) -> str:
+    """What was seen, without the advice that follows it or the log's own name."""
+    for lead, instead in ((f"{log.path}: ", ""), (f"{log.path}:", "Line ")) if log else ():
+        if message.startswith(lead):
+            rest = instead + message.removeprefix(lead)
+            message = rest[:1].upper() + rest[1:]
+            break
+    return re.split(r"(?<=\.) (?=[A-Z])", message, maxsplit=1)[0].rstrip(".") + "."
 
 
 def _north(estimator: Health, log: Log | None) -> str:

@@ -34,6 +34,10 @@ def is_bag(path: Path) -> bool:
     return is_packed or head.startswith(tuple(_STORAGES))
 
 
+def holds_bag(folder: Path) -> bool:
+    return any(file.name == METADATA or _ENDING.search(file.name) for file in folder.iterdir())
+
+
 def open_parts(path: Path, scratch: Path, health: Health) -> list[Storage]:
     """The bag's files, in order. Those that must be changed to be read are copied to `scratch`."""
     parts = []
@@ -60,7 +64,7 @@ def _files_in(folder: Path, health: Health) -> list[Path]:
     if not present:
         inner = sorted(str(found.parent) for found in folder.glob(f"*/{METADATA}"))
         hint = f" Give one of the bags in it: {listing(inner)}" if inner else ""
-        raise InputError(f"{folder}: this folder holds no .mcap, .db3 or .bag file.{hint}")
+        raise InputError(f"{folder}: this folder holds no .mcap, .db3, .bag or .csv file.{hint}")
     if len(bags) > 1 and not listed:
         raise InputError(f"{folder}: holds several bags; give one of {listing(present)}")
     stems = {_ENDING.sub("", name) for name in present}

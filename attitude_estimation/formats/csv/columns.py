@@ -1,20 +1,16 @@
-"""Decides which column holds what."""
+"""The columns that could hold each thing, by the user's word or else by their headings."""
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from attitude_estimation.core.errors import InputError
 from attitude_estimation.formats import units
 from attitude_estimation.formats.csv.layout import Layout
-from attitude_estimation.formats.csv.names import GNSS_QUANTITIES, GROUPS, read_heading, split_unit
-from attitude_estimation.formats.log_base import NONE, LogOptions, listing, plain
-
-_DISPENSABLE = ("reference", *GNSS_QUANTITIES)  # groups that may be incomplete
-# Of several clocks or receivers the first is taken, and the summary names it.
-_ANY_WILL_DO = ("t", *(role for group in GNSS_QUANTITIES for role in GROUPS[group]))
+from attitude_estimation.formats.csv.names import GROUPS, read_heading, sensor_of_file, split_unit
+from attitude_estimation.formats.log_base import NONE, plain
 
 
 class Column(NamedTuple):
@@ -23,101 +19,81 @@ class Column(NamedTuple):
     position: int  # from 0
     label: str  # for messages
     unit: str  # as its heading states it; empty if it does not
+    rank: int = 0  # the lower, the surer its heading; -1 if the user named it
+    family: str = ""  # what the headings of one sensor's axes have in common
 
 
 class Columns:
-    """The columns of each group of `names.GROUPS`, by the user's word or else by their headings."""
+    """A table's columns by role, and the sets of them that make up a group of `names.GROUPS`."""
 
-    def __init__(self, path: Path, layout: Layout, options: LogOptions) -> None:
-        self._layout, self._options = layout, options
-        self._place = f"{path}:{layout.header_line or layout.start + 1}"
-        self._readings = [read_heading(heading) for heading in layout.headings]
-        self._given = {role: self._named(role, name) for role, name in options.columns.items()}
-        self._found: dict[str, list[Column]] = {}
+    def __init__(self, path: Path, layout: Layout, named: Mapping[str, str]) -> None:
+        """`named` has the user's heading or number by role. One that is not here is ignored."""
+        sensor = sensor_of_file(path.name)
+        readings = [read_heading(heading, sensor) for heading in layout.headings]
+        self._headings = layout.headings
+        self.all = [Column(position, str(position + 1), "") for position in range(layout.width)]
+        self._by_role: dict[str, list[Column]] = defaultdict(list)
+        for position, (heading, reading) in enumerate(zip(layout.headings, readings, strict=True)):
+            facts = (reading.unit, reading.rank, reading.family) if reading else ()
+            self.all[position] = Column(
+                position, plain(heading), *facts or [split_unit(heading)[1]]
+            )
+        given = {role: self._named(name) for role, name in named.items()}
+        self.unmatched = {role for role in given if not given[role] and named[role] != NONE}
+        taken = {each[0].position for each in given.values() if len(each) == 1}
+        for column, reading in zip(self.all, readings, strict=False):
+            if reading and column.position not in taken:
+                self._by_role[reading.role].append(column)
+        self._by_role.update(given)
 
-    def __getitem__(self, group: str) -> list[Column]:
-        """All of the group's columns, or none."""
-        if group not in self._found:
-            columns = {role: self._find(role) for role in GROUPS[group]}
-            missing = [role for role, column in columns.items() if column is None]
-            if 0 < len(missing) < len(columns) and group not in _DISPENSABLE:
-                raise self.lacking(missing)
-            self._found[group] = [] if missing else [c for c in columns.values() if c]
-        return self._found[group]
-
-    def missing(self, group: str) -> list[str]:
-        """The roles that keep an incomplete group from being used."""
-        missing = [role for role in GROUPS[group] if self._find(role) is None]
-        return missing if len(missing) < len(GROUPS[group]) else []
+    @property
+    def known(self) -> list[Column]:
+        """All that have a role."""
+        return [column for columns in self._by_role.values() for column in columns]
 
     def assume(self, positions: Mapping[str, int]) -> None:
         """Take roles to be at these places in a table without a header."""
-        self._given = {role: self._column(position) for role, position in positions.items()}
-        self._found.clear()
+        self._by_role.update({role: [self.all[at]] for role, at in positions.items()})
 
-    def lacking(self, roles: list[str] | tuple[str, ...]) -> InputError:
-        """The error for roles that have no column."""
-        if not self._layout.headings:
-            return InputError(
-                f"{self._place}: there is no header to say what the {self._layout.width} columns "
-                "are. Give their numbers, as in --column t=1 --column gyro=2,3,4 "
-                "--column accel=5,6,7 --column mag=8,9,10"
-            )
-        instead = ", or give the rate of the rows with --rate HZ" if "t" in roles else ""
-        return InputError(
-            f"{self._place}: found no column for {', '.join(roles)} among: "
-            f"{listing(self._layout.headings)}. Name it with --column {roles[0]}=NAME{instead}"
-        )
+    def missing(self, group: str) -> list[str]:
+        """The group's roles that have no column."""
+        return [role for role in GROUPS[group] if not self._by_role[role]]
 
-    def _find(self, role: str) -> Column | None:
-        if role in self._given:
-            return self._given[role]
-        taken = {column.position for column in self._given.values() if column}
-        ranks = {
-            position: reading.rank
-            for position, reading in enumerate(self._readings)
-            if reading and reading.role == role and position not in taken
-        }
-        best = [position for position in ranks if ranks[position] == min(ranks.values())]
-        if len(best) > 1 and role not in _ANY_WILL_DO:
-            return self._ask(role, best)
-        return self._column(best[0]) if best else None
+    def candidates(self, group: str) -> list[list[Column]]:
+        """Each set of columns that could be the whole group, from left to right."""
+        if self.missing(group):
+            return []
+        by_role = [self._by_role[role] for role in GROUPS[group]]
+        families = [_by_family(columns) for columns in by_role]
+        whole = [
+            [found.get(key, columns[0]) for found, columns in zip(families, by_role, strict=True)]
+            for key in max(families, key=len)
+            if all(key in found or _is_named(found) for found in families)
+        ]
+        return whole or [[min(columns, key=lambda each: each.rank) for columns in by_role]]
 
-    def _ask(self, role: str, positions: list[int]) -> Column:
-        choices = [f"{position + 1} ({self._column(position).label})" for position in positions]
-        if self._options.choose is None:
-            raise InputError(
-                f"{self._place}: {role} could be column {listing(choices)}. "
-                f"Pick one with --column {role}=NUMBER"
-            )
-        answer = self._options.choose(f"Which column is {role}?", choices)
-        return self._column(positions[choices.index(answer)])
+    def _named(self, name: str) -> list[Column]:
+        positions = [int(name) - 1] if name.isdecimal() and len(name) < 9 else []
+        if not name.isdecimal():
+            headings, squashed = list(enumerate(self._headings)), units.squash(name)
+            positions = [at for at, heading in headings if heading == name] or [
+                at
+                for at, heading in headings
+                if squashed in (units.squash(heading), split_unit(heading)[0])
+            ]
+        found = [self.all[at] for at in positions if 0 <= at < len(self.all)]
+        return [column._replace(rank=-1, family="") for column in found]
 
-    def _named(self, role: str, name: str) -> Column | None:
-        headings = self._layout.headings
-        for same in (
-            lambda heading: heading == name,
-            lambda heading: units.squash(name) in (units.squash(heading), split_unit(heading)[0]),
-        ):
-            positions = [position for position, heading in enumerate(headings) if same(heading)]
-            if positions and not name.isdecimal():
-                return (
-                    self._column(positions[0])
-                    if len(positions) == 1
-                    else self._ask(role, positions)
-                )
-        if name.isdecimal() and 1 <= int(name) <= self._layout.width:
-            return self._column(int(name) - 1)
-        if name == NONE:
-            return None
-        among = f"one of {listing(headings)}, or " if headings else ""
-        raise InputError(
-            f"{self._place}: --column {role}={name} names no column. "
-            f"Give {among}a number from 1 to {self._layout.width}"
-        )
 
-    def _column(self, position: int) -> Column:
-        if not self._layout.headings:
-            return Column(position, str(position + 1), "")
-        heading, reading = self._layout.headings[position], self._readings[position]
-        return Column(position, plain(heading), reading.unit if reading else split_unit(heading)[1])
+def _by_family(columns: list[Column]) -> dict[tuple[str, int], Column]:
+    """A heading may stand twice, as for raw and calibrated values; the count tells them apart."""
+    seen: Counter[str] = Counter()
+    found = {}
+    for column in columns:
+        found[column.family, seen[column.family]] = column
+        seen[column.family] += 1
+    return found
+
+
+def _is_named(found: dict[tuple[str, int], Column]) -> bool:
+    return len(found) == 1 and next(iter(found.values())).rank < 0

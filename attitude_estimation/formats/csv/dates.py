@@ -23,8 +23,9 @@ class AmbiguousDateError(ValueError):
     """Day and month could be either way round."""
 
 
-def is_date_time(cell: str) -> bool:
-    return _PATTERN.fullmatch(cell.strip()) is not None
+def are_date_times(cells: list[str]) -> bool:
+    """Whether most of them are."""
+    return sum(_PATTERN.fullmatch(cell.strip()) is not None for cell in cells) > len(cells) / 2
 
 
 def to_stamp(cell: str, order: str | None) -> int | None:

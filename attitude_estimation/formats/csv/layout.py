@@ -22,6 +22,7 @@ _LEAST_CELLS = 3  # one sensor's axes
 _RUN = 20  # after this many rows of numbers in a row, no header is to come
 _MOST_CANDIDATES = 30  # lines of text that are tried as the header, which is slow
 _SAMPLE_ROWS = 200
+_MOST_HEADER_ROWS = 3  # under the names, among which one may hold the units
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Layout:
     start: int  # the index of the first line that may be a row
     width: int  # cells in a full row
     sample: list[list[str]]  # some of the first rows
+    title: str = ""  # the text above the rows
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -56,10 +58,13 @@ def find_layout(path: Path, lines: list[str], given_names: Collection[str]) -> L
             f"{path}: found {what} in the first {MAX_TITLE_LINES} lines. A log is a CSV with a "
             "row per sample, a ROS bag, a PX4 ULog or an ArduPilot .bin"
         )
-    header, headings = _best_header(lines, [i for i in texts if i < rows[-1]], given_names)
+    last_rows = [lines[index] for index in rows[-_RUN:]]
+    separator = max(_SEPARATORS, key=lambda s: sum(_numbers(line, s) for line in last_rows))
+    header, headings = _best_header(
+        lines, [i for i in texts if i < rows[-1]], given_names, separator
+    )
     first_row = rows[0] if header is None else next(i for i in rows if i > header)
     body = [line for line in lines[first_row : first_row + _SAMPLE_ROWS] if _holds_data(line)]
-    separator = max(_SEPARATORS, key=lambda s: sum(_numbers(line, s) for line in body[:_RUN]))
     sample = [split(line, separator) for line in body]
     width = Counter(map(len, sample)).most_common(1)[0][0]
     above = [index for index in texts if index < first_row]
@@ -68,12 +73,15 @@ def find_layout(path: Path, lines: list[str], given_names: Collection[str]) -> L
         header, headings = (above[-1], cells) if 0 <= width - len(cells) <= 1 else (None, [])
     if max(width, len(headings)) > MAX_COLUMNS:
         raise InputError(f"{path}:{first_row + 1}: over {MAX_COLUMNS} columns; keep those needed")
+    title = "\n".join(lines[index][:200] for index in above)
     if header is None:
-        return Layout(separator, [], 0, first_row, width, sample)
+        return Layout(separator, [], 0, first_row, width, sample, title)
     start = header + 1
-    if start in above and (stated := _with_units(headings, _headings(lines[start], separator))):
-        headings, start = stated, start + 1
-    return Layout(separator, headings, header + 1, start, len(headings), sample)
+    for index in range(start, min(first_row, start + _MOST_HEADER_ROWS)):
+        if index in above and (stated := _with_units(headings, _headings(lines[index], separator))):
+            headings, start = stated, index + 1
+            break
+    return Layout(separator, headings, header + 1, start, len(headings), sample, title)
 
 
 def _holds_data(line: str) -> bool:
@@ -110,14 +118,18 @@ def _headings(line: str, separator: str) -> list[str]:
 
 
 def _best_header(
-    lines: list[str], candidates: list[int], given_names: Collection[str]
+    lines: list[str], candidates: list[int], given_names: Collection[str], usual: str
 ) -> tuple[int | None, list[str]]:
-    """The line with the most headings that are known, a later one winning over a title."""
+    """The line with the most headings that are known, a later one winning over a title.
+
+    A line is split at the rows' `usual` separator, unless it has another.
+    """
     given = {units.squash(name) for name in given_names if not name.isdigit()}
     best: tuple[int | None, list[str]] = None, []
     most = _LEAST_CELLS
     for index in candidates[-_MOST_CANDIDATES:]:
-        for separator in reversed(_SEPARATORS):
+        is_alike = len(_headings(lines[index], usual)) >= _LEAST_CELLS
+        for separator in [usual] if is_alike else reversed(_SEPARATORS):
             cells = _headings(lines[index], separator)
             if len(cells) < most:
                 continue
@@ -135,7 +147,9 @@ def _with_units(headings: list[str], below: list[str]) -> list[str] | None:
     spellings = {word for quantity in units.QUANTITIES for word in units.spellings(quantity)}
     if not any(units.squash(cell) in spellings for cell in below):
         return None
-    below = [cell.strip("[]() -") for cell in below] + [""] * len(headings)
+    below = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell).strip("[] -") for cell in below] + [""] * len(
+        headings
+    )
     return [
         f"{name} [{unit}]" if unit and not split_unit(name)[1] else name
         for name, unit in zip(headings, below, strict=False)

@@ -27,16 +27,18 @@ GNSS_QUANTITIES = {  # by group
     "position": "angle", "alt": "height", "velocity": "velocity", "track": "velocity",
     "vu": "velocity", "vd": "velocity", "sigma_v": "velocity",
 }  # fmt: skip
+SENSOR_NAMES = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer"}
 ROLES = tuple(role for roles in GROUPS.values() for role in roles)
 
 _LONGEST = 160  # characters of a heading that are looked at
 _SENSORS = {  # the letters that stand alone, and the words that may follow any prefix
-    "gyro": ("g|w|wrss|gy", "gyroscope|gyros?|gyr|omega|angularvel(?:ocity)?|angvel|"
+    "gyro": ("g|w|wrss|gy", "gyrorotation|gyroscope|gyros?|gyr|omega|angularvel(?:ocity)?|angvel|"
              "angular(?:rate|speed)|angrate|rotationrate|rateofturn"),
-    "accel": ("a|arss|ac", "(?:linear|lin)?acc(?:el(?:erometer|eration)?|l)?|specificforce"),
+    "accel": ("a|arss|ac|gf|gforce",
+              "(?:linear|lin)?acc(?:el(?:erometer|eration)?|l)?|specificforce"),
     "mag": ("m|b|h", "magnetometer|magnetic(?:field)?|magfield|magnet|magn?|compass"),
 }  # fmt: skip
-_FILLER = "(?:raw|uncalibrated|uncal|calibrated|cal|axis|body|data|in)*"
+_FILLER = "(?:raw|uncalibrated|uncal|calibrated|cal|axis|body|data|in|adc|smooth)*"
 _NOT_A_READING = re.compile("bias|offset|std|sigma|cov|var|free|user|gravity|angular|delta")
 _RECEIVER = "(?:.*(?:gps|gnss|location|navsat|fix|pvt|ublox|rtk)[0-9]?(?:raw|position|pos)?|pos)?"
 _SPEED = "(?:v|vel|velocity|speed|spd)(?:ned|enu)?"
@@ -48,16 +50,19 @@ _GNSS_WORDS = {
     "vn": f"{_SPEED}n(?:orth)?|north{_SPEED}|nvel",
     "vu": f"{_SPEED}up?|up{_SPEED}|uvel",
     "vd": f"{_SPEED}d(?:own)?|down{_SPEED}|dvel",
-    "speed": "(?:ground|gnd|g)?(?:speed|spd)|sog|speedoverground",
-    "course": "(?:ground|gnd|g)?(?:course|crs)|cog|courseoverground|bearing|track|headmot",
+    "speed": "(?:ground|gnd|g)?(?:speed|spd|velocity)|sog|speedoverground",
+    "course": "(?:ground|gnd|g)?(?:course|crs)|cog|courseoverground|"
+    "bearing|direction|track|headmot",
     "sigma_v": f"(?:sigma|std|sd){_SPEED}|(?:vel|velocity|speed|spd)(?:accuracy|acc)|"
     f"{_SPEED}(?:sigma|std|sd)|sacc|svariance",
 }
+_OF_HEAT = ("deg", "degc", "degf", "c", "f", "k")  # as a unit, these make a T the temperature
 _TIME_WORDS = (  # the more trusted first
     "(?:.*header)stamp",
     "t",
     "(?:ros|imu|sample|sensor|unix|epoch|utc|elapsed|rel|relative|date|system)?"
     "(?:time(?:stamp)?|stamp)(?:utc|unix|epoch|elapsed|sincestart|sinceboot|boot)?",
+    ".*timestamp(?:sincereboot|sincestart)?|sampletimefine",
     "ts|epoch|utc|elapsed|secondselapsed|zeit|temps|tiempo|",
     "date",
 )
@@ -69,6 +74,7 @@ class Heading(NamedTuple):
     role: str
     rank: int  # of several headings for a role, the lowest wins
     unit: str  # as written; empty if there is none
+    family: str = ""  # what it shares with the other headings of its group
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -80,29 +86,43 @@ def split_unit(heading: str) -> tuple[str, str]:
     return units.squash(heading), ""
 
 
-def read_heading(heading: str) -> Heading | None:
+def sensor_of_file(file_name: str) -> str:
+    """A word to put before headings that name only an axis, if the file's name has a sensor."""
+    name = units.squash(file_name[:_LONGEST].partition(".")[0])
+    found = [sensor for sensor, pattern in _FILE_PATTERNS.items() if pattern.search(name)]
+    if len(found) != 1 or _NOT_A_READING.search(name.replace("angular", "")):
+        return ""
+    return found[0] + "uncal" * ("uncal" in name)
+
+
+def read_heading(heading: str, sensor_of_file: str = "") -> Heading | None:
     """The role that a heading names, if any."""
     name, unit = split_unit(heading)
     for role, pattern in _GNSS_PATTERNS.items():
         if match := pattern.fullmatch(name):
-            return Heading(role, int(not match["receiver"]), unit or match["unit"] or "")
+            receiver = match["receiver"]
+            return Heading(role, int(not receiver), unit or match["unit"] or "", receiver)
+    is_bare = bool(sensor_of_file) and re.fullmatch("(axis)?[xyz](axis)?", name) is not None
+    name = sensor_of_file + name if is_bare else name
     for sensor, patterns in _SENSOR_PATTERNS.items():
         for pattern in patterns:
             match = pattern.fullmatch(name)
             if match and not _NOT_A_READING.search(match["prefix"]):
-                role = GROUPS[sensor]["xyz".index(match["axis"])]
+                role, at = GROUPS[sensor]["xyz".index(match["axis"])], match.start("axis")
                 unit = unit or match["unit"] or match["early_unit"] or ""
-                return Heading(role, int(bool(match["prefix"])), unit)
+                unit = unit or "g" * name.startswith("gf")  # a g-force
+                rank = bool(match["prefix"]) + is_bare + ("uncal" in name)
+                return Heading(role, rank, unit, name[:at] or name[1:])
     if match := re.fullmatch("(ref|reference|true|truth|gt)?q(?:uat|uaternion|rs)?([wxyz])", name):
-        return Heading("q" + match[2], int(not match[1]), "")
+        return Heading("q" + match[2], int(not match[1]), "", name[:-1])
     if re.fullmatch(r"(?:.*stamp[./])?(?:nanosec|nsecs?)", heading.strip().lower()):
         return Heading("nanosec", 0, "")
     if name == "score":
         return Heading("score", 0, "")
     for rank, pattern in enumerate(_TIME_PATTERNS):
-        if name and (match := pattern.fullmatch(name)):
+        if name and (match := pattern.fullmatch(name)) and units.squash(unit) not in _OF_HEAT:
             is_short = heading.strip().lower() == "ts"  # for timestamp, rather than t in seconds
-            return Heading("t", rank, unit or ("" if is_short else match["unit"] or ""))
+            return Heading("t", rank, unit or ("" if is_short else match["unit"] or ""), name)
     return None
 
 
@@ -128,6 +148,7 @@ def _sensor_patterns(sensor: str) -> list[re.Pattern[str]]:
 
 
 _SENSOR_PATTERNS = {sensor: _sensor_patterns(sensor) for sensor in _SENSORS}
+_FILE_PATTERNS = {sensor: re.compile(words) for sensor, (_, words) in _SENSORS.items()}
 _GNSS_PATTERNS = {
     role: re.compile(f"(?P<receiver>{_RECEIVER})(?:{words}){_unit_pattern(gnss_quantity(role))}")
     for role, words in _GNSS_WORDS.items()

@@ -13,6 +13,7 @@ from attitude_estimation.core.samples import Floats
 UNREADABLE = math.inf  # what a cell becomes that is neither a number nor blank; blank is NaN
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "null", "none"}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
+_TYPOGRAPHY |= {0xFF01 + code: chr(0x21 + code) for code in range(94)}  # full-width forms
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*\d|\d\.?|[.,]\d+)(?:[eE][-+]?\d+)?|[-+]?nan", re.I)
 _GROUPED = {  # whole thousands set apart by anything but the decimal mark
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d*)?")

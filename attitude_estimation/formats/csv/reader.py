@@ -1,31 +1,37 @@
-"""A CSV log as a stream of samples."""
+"""A CSV log, or one file for each sensor, as a stream of samples."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
-from attitude_estimation.core.samples import Stamped
-from attitude_estimation.formats import units
-from attitude_estimation.formats.csv import numbers
+from attitude_estimation.core.samples import SECOND, Stamped
 from attitude_estimation.formats.csv.blocks import BlockMaker
-from attitude_estimation.formats.csv.columns import Column, Columns
-from attitude_estimation.formats.csv.layout import find_layout
 from attitude_estimation.formats.csv.lines import TextFile
-from attitude_estimation.formats.csv.names import GNSS_QUANTITIES, GROUPS
+from attitude_estimation.formats.csv.names import SENSOR_NAMES, sensor_of_file
 from attitude_estimation.formats.csv.rows import Rows
-from attitude_estimation.formats.csv.sensors import gnss_scales, stated_scales
+from attitude_estimation.formats.csv.survey import Survey
+from attitude_estimation.formats.csv.table import Source, Table
 from attitude_estimation.formats.log_base import NONE, Log, LogOptions, Wanted, plain
+from attitude_estimation.formats.merging import interleave, with_accelerometer
+from attitude_estimation.formats.problems import Problem, UnclearLogError
 
-_GROUPS_OF = {
+_NEEDED = {  # the groups of columns without which there is no such topic
     topics.IMU_RAW: ("gyro", "accel"),
     topics.MAG_RAW: ("mag",),
     topics.TRUTH: ("reference",),
+    topics.FIX: ("position",),
+    topics.VELOCITY: ("velocity",),
 }
-_GNSS_TOPICS = (topics.FIX, topics.VELOCITY)
-_NOMINAL_RATE = 100.0  # Hz, for a magnetometer's tumble, in which time plays no part
+_TITLES = {**SENSOR_NAMES, "position": "position", "velocity": "velocity", "track": "velocity"}
+_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz")
+_MOST_FILES = 300
+_FAR_APART = 3600.0  # s between the starts of two files
 _BARE_FIELD = {  # the tables without a header that can only be a magnetometer's, by width
     3: {"mx": 0, "my": 1, "mz": 2},
     4: {"t": 0, "mx": 1, "my": 2, "mz": 3},
@@ -33,147 +39,214 @@ _BARE_FIELD = {  # the tables without a header that can only be a magnetometer's
 }
 
 
+def tables_in(folder: Path) -> list[Path]:
+    """The files in a folder that may be tables."""
+    named = (file for file in folder.iterdir() if file.name.lower().endswith(_ENDINGS))
+    return sorted(file for file in named if file.is_file() and not file.name.startswith("."))
+
+
 class CsvLog(Log):
-    """A table with a row per sample."""
+    """Tables with a row per sample. The gyro's rows set the pace."""
 
     kind = "CSV"
 
-    def __init__(self, path: Path, options: LogOptions) -> None:
+    def __init__(self, path: Path, options: LogOptions, others: Sequence[Path] = ()) -> None:
+        """`path` is a file, to which `others` may be added, or a folder."""
         super().__init__(path, options)
-        first_lines = next(iter(TextFile(path))).lines
-        self._layout = find_layout(path, first_lines, options.columns.values())
-        self._columns = Columns(path, self._layout, options)
+        if path.is_dir():
+            self._tables = self._readable(tables_in(path))
+        else:
+            self._tables = [Table(file, options) for file in (path, *others)]
+        self._survey = Survey(self._tables, self)
+        self._asked: set[str] = set()
+
+    def _readable(self, files: list[Path]) -> list[Table]:
+        """A logger's folder also has notes and settings, which are passed over."""
+        if len(files) > _MOST_FILES:
+            raise InputError(f"{self.path}: holds {len(files)} tables; give those of one log")
+        tables, refusals = [], []
+        for file in files:
+            try:
+                tables.append(Table(file, self.options))
+            except InputError as error:
+                refusals.append(error)
+                if sensor_of_file(file.name):
+                    self.health.warn(f"unreadable {plain(file.name)}", f"{error}. Left it out")
+        if not tables:
+            raise refusals[0]
+        return tables
 
     def find(self, wanted: Wanted) -> dict[str, str]:
-        is_bare = not self._layout.headings and not self.options.columns
-        if is_bare and set(wanted) == {topics.MAG_RAW}:
-            self._columns.assume(_BARE_FIELD.get(self._layout.width, {}))
-        found = {}
-        for topic in _GROUPS_OF:
-            if topic not in wanted or self.options.topics.get(topic) == NONE:
-                continue
-            groups = [self._columns[group] for group in _GROUPS_OF[topic]]
-            if all(groups) or (any(groups) and self.options.partial_imu):
-                found[topic] = "columns " + ", ".join(c.label for group in groups for c in group)
-        for topic in _GNSS_TOPICS:
-            if topic in wanted and (used := self._gnss_columns(topic)):
-                labels = (column.label for group in used.values() for column in group)
-                found[topic] = "columns " + ", ".join(labels)
-        if topics.TRUTH in found and self._columns["score"]:
-            found[topics.TRUTH] += ", where score is not 0"
-        return found
+        table = self._tables[0]
+        if set(wanted) == {topics.MAG_RAW} and not (table.layout.headings or self.options.columns):
+            table.columns.assume(_BARE_FIELD.get(table.layout.width, {}))
+        self._asked |= wanted.keys()
+        groups = {topic: self._groups(topic) for topic in _NEEDED if topic in wanted}
+        return {topic: self._describe(topic, found) for topic, found in groups.items() if found}
 
     def lacks(self, topic: str) -> InputError:
-        if topic in _GNSS_TOPICS:
-            return self._columns.lacking(GROUPS["position" if topic == topics.FIX else "velocity"])
-        if topic not in _GROUPS_OF:
+        if topic not in _NEEDED:
             return InputError(f"{self.path}: a CSV cannot hold {topic}; give a ROS bag that does")
-        missing = [group for group in _GROUPS_OF[topic] if not self._columns[group]]
-        return self._columns.lacking([role for group in missing for role in GROUPS[group]])
+        choice = self._survey.choice
+        lacking = [choice.lack(group) for group in _NEEDED[topic] if not choice[group]]
+        if topic == topics.IMU_RAW and any(table.layout.headings for table in self._tables):
+            lacking += self._problems(["gyro", "accel", *["mag"] * (topics.MAG_RAW in self._asked)])
+        return UnclearLogError(*lacking or [Problem(f"{self.path}: {topic} was left out")])
 
-    def _gnss_columns(self, topic: str) -> dict[str, list[Column]]:
-        """By group. A log is of use without them, so what is amiss is a warning."""
+    def _groups(self, topic: str) -> list[str]:
+        """The groups of columns that are read for a topic; none if the log lacks it."""
+        choice, needed = self._survey.choice, _NEEDED[topic]
         if self.options.topics.get(topic) == NONE:
-            return {}
-        if topic == topics.FIX:
-            needed, extras = "position", ["alt"]
-        else:
-            needed = "velocity" if self._columns["velocity"] else "track"
-            extras = ["vu" if self._columns["vu"] else "vd", "sigma_v"]
-        first = "position" if topic == topics.FIX else "velocity"
-        if not self._columns[needed] and (missing := self._columns.missing(first)):
-            self.health.warn(f"no {first}", f"{self._columns.lacking(missing)}. Leaving it out")
-        if not self._has_known_unit(needed):
-            return {}
-        return {g: self._columns[g] for g in (needed, *extras) if self._has_known_unit(g)}
+            return []
+        if topic == topics.IMU_RAW:
+            found = [group for group in needed if choice[group]]
+            return found if len(found) == len(needed) or self.options.partial_imu else []
+        main = "track" if topic == topics.VELOCITY and not choice["velocity"] else needed[0]
+        if not choice[main] and choice.is_incomplete(needed[0]):
+            self.health.warn(f"no {needed[0]}", f"{choice.lack(needed[0]).text}. Left it out")
+        extras = {
+            topics.TRUTH: ["score"],
+            topics.FIX: ["alt"],
+            topics.VELOCITY: ["vu" if choice["vu"] else "vd", "sigma_v"],
+        }
+        groups = [main, *extras.get(topic, ())] if self._is_usable(main) else []
+        return [group for group in groups if self._is_usable(group)]
 
-    def _has_known_unit(self, group: str) -> bool:
-        columns = self._columns[group]
-        if columns and not gnss_scales(group, columns, self.options):
-            mend = f"; --unit velocity=UNIT gives it, of {units.names('velocity')}"
-            self.health.warn(
-                f"unit of {group}",
-                f"{self.path}: leaving out {', '.join(column.label for column in columns)}, as "
-                f"the unit is not known{mend if GNSS_QUANTITIES[group] == 'velocity' else ''}",
-            )
+    def _is_usable(self, group: str) -> bool:
+        if self._survey.choice[group] is None:
             return False
-        return bool(columns)
+        if not (unit := self._survey.unit(group)).scales:
+            self.health.warn(f"unit of {group}", unit.warning)
+        return bool(unit.scales)
+
+    def _source(self, group: str) -> Source:
+        source = self._survey.choice[group]
+        assert source is not None
+        return source
+
+    def _describe(self, topic: str, groups: list[str]) -> str:
+        """Each column that is used, with its unit."""
+
+        def within(table: Table) -> str:
+            return f", from {plain(table.path.name)}" if len(self._tables) > 1 else ""
+
+        first = self._source(groups[0])
+        if topic == topics.TRUTH:
+            scored = ", where score is not 0" * (len(groups) > 1)
+            return f"columns {first.labels}{within(first.table)}{scored}"
+        parts = []
+        if topic == topics.IMU_RAW:
+            parts.append(f"time: {self._survey.timing(first.table).name}{within(first.table)}")
+        for group in groups:
+            source = self._source(group)
+            text = f"{source.labels} in {self._survey.unit(group).name}"
+            if group in _TITLES:
+                parts.append(f"{_TITLES[group]}: {text}{within(source.table)}")
+            else:
+                parts[-1] += f", {text}"
+        return "; ".join(parts)
 
     def _states_unit(self, sensor: str) -> bool:
-        return stated_scales(self.path, sensor, self._columns[sensor], self.options) is not None
+        return not self._survey.choice[sensor] or not self._survey.unit(sensor).is_assumed
+
+    def _problems(self, groups: list[str]) -> list[Problem]:
+        """All that keeps those groups from being read, where they have columns."""
+        tables = dict.fromkeys(s.table for group in groups if (s := self._survey.choice[group]))
+        timings = [self._survey.timing(table) for table in tables or self._tables[:1]]
+        needs_time = len(tables) > 1 or ("gyro" in groups and not self.options.partial_imu)
+        # A tumble of the magnetometer, or still poses, need no clock; but a bad one is refused.
+        clocks = [each.problem for each in timings if needs_time or not each.is_absent]
+        return [*filter(None, clocks), *self._survey.problems(groups)]
+
+    def _tell(self, groups: list[str], has_imu: bool) -> None:
+        """Say what was taken for granted, and what is doubtful."""
+        for table in dict.fromkeys(self._source(group).table for group in groups):
+            timing = self._survey.timing(table)
+            if timing.note:
+                self.note(f"{timing.note}.")
+            if table.dialect.note:
+                self.note(f"{table.path}: {table.dialect.note}.")
+            if timing.problem and has_imu:
+                message = f"{timing.problem.text}. Without that, it was read as {timing.name}"
+                self.health.warn("no time", message)
+        for group in groups:
+            unit = self._survey.unit(group)
+            if unit.note:
+                self.note(f"{unit.note}.")
+            if unit.warning:
+                self.health.warn(f"{group} unit", unit.warning)
+        for key, message in self._survey.doubts() if has_imu else ():
+            self.health.warn(key, message)
 
     def _samples(self, wanted: Wanted) -> Iterator[Stamped]:
-        if not wanted:
+        groups = [group for topic in _NEEDED if topic in wanted for group in self._groups(topic)]
+        if not groups:
             return
-        groups = [group for topic in wanted for group in _GROUPS_OF.get(topic, ())]
-        groups += ["score"] if topics.TRUTH in wanted else []
-        used = {group: self._columns[group] for group in groups if self._columns[group]}
-        if topics.VELOCITY in wanted:  # a position of zero says that there is no fix
-            used.update(self._gnss_columns(topics.VELOCITY))
-        if wanted.keys() & _GNSS_TOPICS:
-            used.update(self._gnss_columns(topics.FIX))
-        rate = self._rate(needs_time=topics.IMU_RAW in wanted)
-        if rate is None:
-            used.update(self._time_columns())
-            self.health.values["time"] = f"column {used['t'][0].label}"
-        rows = Rows(self.path, self._layout, self._short_widths(used), self.health)
-        maker = BlockMaker(self, used, self._decimal_mark(used), rate, rows)
-        text, start = TextFile(self.path), self._layout.start
-        for first, lines, self._share_read in text:
-            line_numbers, cells = rows.split(first + start, lines[start:])
-            start = 0
-            samples = maker.convert(line_numbers, cells) if cells else []
+        if problems := self._problems(groups):
+            raise UnclearLogError(*problems)
+        self._tell(groups, topics.IMU_RAW in wanted)
+        if topics.VELOCITY in wanted and "position" not in groups and self._is_usable("position"):
+            groups.append("position")  # one of zero says that there is no fix
+        yield from (each for each in self._merged(groups) if each[0] in wanted)
+
+    def _merged(self, groups: list[str]) -> Iterator[Stamped]:
+        lead = self._source(groups[0]).table
+        is_apart = {"gyro", "accel"} <= set(groups) and self._source("accel").table is not lead
+        by_table: dict[Table, list[str]] = {}
+        for group in groups:
+            if not (is_apart and group == "accel"):
+                by_table.setdefault(self._source(group).table, []).append(group)
+        first, *others = (self._stream(t, each, t is lead) for t, each in by_table.items())
+        if is_apart or others:
+            self._check_overlap(lead, groups)
+        if is_apart:
+            accelerometer = self._stream(self._source("accel").table, ["accel"], False)
+            first = with_accelerometer(first, accelerometer, self.health)
+        if others and groups[0] in _NEEDED[topics.IMU_RAW]:
+            return interleave(first, topics.IMU_RAW, others)
+        return itertools.chain(first, *others)
+
+    def _check_overlap(self, lead: Table, groups: list[str]) -> None:
+        """Files of one recording begin within an hour of each other."""
+        starts = {}
+        for table in dict.fromkeys(self._source(group).table for group in groups):
+            stamp_ns = self._survey.timing(table).rough_stamps(table, table.head)
+            starts[table] = float(np.min(stamp_ns, initial=2**62)) / SECOND
+        for table, start in starts.items():
+            if len(table.head) and len(lead.head) and abs(start - starts[lead]) > _FAR_APART:
+                raise InputError(
+                    f"{table.path} begins at {start:.0f} s and {lead.path} at {starts[lead]:.0f} "
+                    "s, so they are not on one clock. Give only the files of one recording, or "
+                    "name a time column that they share with --column t=NAME"
+                )
+
+    def _stream(self, table: Table, groups: list[str], is_lead: bool) -> Iterator[Stamped]:
+        """The samples in those groups of one table."""
+        timing = self._survey.timing(table)
+        used = {group: self._source(group).columns for group in groups}
+        scales = {group: self._survey.unit(group).scales for group in groups}
+        last = max(c.position for columns in (*used.values(), timing.columns) for c in columns)
+        rows = Rows(table.path, table.layout, _short_widths(table, last), table.mark, self.health)
+        maker = BlockMaker(table, timing, used, scales, rows, self.health)
+        text, start = TextFile(table.path), table.layout.start
+        for first, lines, share in text:
+            self._share_read = share if is_lead else self._share_read
+            cells, start = rows.split(first + start, lines[start:]), 0
+            samples = maker.convert(cells) if len(cells) else []
             rows.judge(has_ended=False)
-            yield from (each for each in samples if each[0] in wanted)
+            yield from samples
         rows.judge(has_ended=True)
         if text.cut_short:
-            message = f"{self.path} is cut short or damaged; read the {rows.good} rows before that"
+            message = f"{table.path} is cut short or damaged; read the {rows.good} rows before that"
             self.health.warn("cut short", message)
 
-    def _rate(self, needs_time: bool) -> float | None:
-        """The rate that stamps the rows, or None if a column does."""
-        if self.options.rate or self._columns["t"]:
-            return self.options.rate
-        if needs_time and not self.options.partial_imu:
-            raise self._columns.lacking(["t"])
-        if needs_time:
-            self.health.warn(
-                "no time",
-                f"{self.path} has no time column, so its rows were taken to come at "
-                f"{_NOMINAL_RATE:g} Hz. Give the true rate with --rate HZ",
-            )
-        return _NOMINAL_RATE
 
-    def _time_columns(self) -> dict[str, list[Column]]:
-        """The time, and its nanoseconds if they follow a column of seconds, as in a ROS stamp."""
-        [time], rest = self._columns["t"], self._columns["nanosec"]
-        is_split = rest and rest[0].position == time.position + 1 and time.unit.startswith("sec")
-        return {"t": [time], "nanosec": rest} if is_split else {"t": [time]}
-
-    def _short_widths(self, used: dict[str, list[Column]]) -> set[int]:
-        """Rows may leave off the sparse sensors, and spare columns that most rows leave off."""
-        positions = {group: [column.position for column in used[group]] for group in used}
-        last = max(max(each) for each in positions.values())
-        sparse = [self._columns[group] for group in ("mag", "reference") if group in used]
-        sparse += [self._columns[group] for group in ("position", "velocity", "track")]
-        widths = {min(column.position for column in group) for group in sparse if group}
-        lengths = [len(row) for row in self._layout.sample]
-        usual = max(set(lengths), key=lengths.count)
-        widths |= {usual} if last < usual else set()
-        return {width for width in widths if width < self._layout.width}
-
-    def _decimal_mark(self, used: dict[str, list[Column]]) -> str:
-        if self.options.decimal:
-            return self.options.decimal
-        positions = [column.position for group in used.values() for column in group]
-        rows = [row for row in self._layout.sample if len(row) <= self._layout.width + 1]
-        cells = [row[position] for row in rows for position in positions if position < len(row)]
-        if not any("," in cell for cell in cells):
-            return "."
-        found = numbers.evidence_of_marks(cells)
-        if found["?"] and not found["."] and not found[","]:
-            raise InputError(
-                f"{self.path}: in {plain(found['?'][0])} the comma could mark decimals or "
-                "thousands. Add --decimal , or --decimal ."
-            )
-        return "," if len(found[","]) > len(found["."]) else "."
+def _short_widths(table: Table, last_used: int) -> set[int]:
+    """Rows may leave off the sparse sensors, and spare columns that most rows leave off."""
+    sparse = ("mag", "reference", "position", "velocity", "track")
+    sets = (columns for group in sparse for columns in table.columns.candidates(group))
+    widths = {min(column.position for column in columns) for columns in sets}
+    lengths = [len(row) for row in table.layout.sample]
+    usual = max(set(lengths), key=lengths.count)
+    widths |= {usual} if last_used < usual else set()
+    return {width for width in widths if width < table.layout.width}

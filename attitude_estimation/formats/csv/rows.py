@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from pathlib import Path
 
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
+from attitude_estimation.formats.csv.cells import Cells, PlainNumbers
 from attitude_estimation.formats.csv.layout import COMMENT_MARKS, MAX_COLUMNS, Layout, split
 from attitude_estimation.formats.csv.names import Heading, read_heading
 from attitude_estimation.formats.csv.numbers import is_number
@@ -22,22 +23,33 @@ class Rows:
     """Splits lines, and counts the good rows and the bad."""
 
     def __init__(
-        self, path: Path, layout: Layout, short_widths: Collection[int], health: Health
+        self,
+        path: Path,
+        layout: Layout,
+        short_widths: Collection[int],
+        mark: str,
+        health: Health,
+        checks_headers: bool = True,
     ) -> None:
         """A row may end early only at one of `short_widths`; elsewhere its cells may be shifted."""
         self._path, self._layout, self._health = path, layout, health
-        self._short_widths = short_widths
+        self._short_widths, self._mark = short_widths, mark
         self._first_fault: tuple[int, str] | None = None
-        self._header_checks = self.good = 0
+        self._header_checks = 0 if checks_headers else _MOST_HEADER_CHECKS
+        self.good = self._bad = 0
 
-    def split(self, first: int, lines: list[str]) -> tuple[Sequence[int], list[str]]:
-        """The line numbers of the rows of full width, and all their cells in one list."""
+    def split(self, first: int, lines: list[str]) -> Cells:
+        """The rows of full width among lines of which the first has that number."""
         separator, width = self._layout.separator, self._layout.width
+        may_be_plain = self._mark == "." and separator != " "
+        if may_be_plain and (plain := PlainNumbers.parse(first, lines, separator, width)):
+            return plain
         text = separator.join(lines)
         is_simple = separator != " " and not any(mark[0] in text for mark in ('"', *COMMENT_MARKS))
         is_simple = is_simple and separator * (width - 1) not in lines  # as empty rows are saved
         if is_simple and {line.count(separator) for line in lines} == {width - 1}:
-            return range(first, first + len(lines)), text.split(separator)  # several times faster
+            cells = text.split(separator)  # several times faster than line by line
+            return Cells(range(first, first + len(lines)), cells, width, self._mark)
         numbers, kept = [], []
         for number, line in enumerate(lines, first):
             if line.lstrip().startswith(COMMENT_MARKS) or not _CONTENT.search(line):
@@ -53,7 +65,7 @@ class Rows:
                 continue
             numbers.append(number)
             kept += cells[:width]
-        return numbers, kept
+        return Cells(numbers, kept, width, self._mark)
 
     def check_header(self, line: int, cells: list[str]) -> None:
         """Refuse a bad row that is another header: the rows under it would be misread."""
@@ -69,6 +81,7 @@ class Rows:
 
     def drop(self, line: int, fault: str, count: int = 1) -> None:
         """Count bad rows, given the first of them."""
+        self._bad += count
         self._health.count(_BAD_ROWS, count)
         self._first_fault = min(self._first_fault or (line, fault), (line, fault))
 
@@ -76,7 +89,7 @@ class Rows:
         """Refuse a file of mostly bad rows. At the end, tell of any."""
         if self._first_fault is None:
             return
-        bad, (line, fault) = self._health.counts[_BAD_ROWS], self._first_fault
+        bad, (line, fault) = self._bad, self._first_fault
         if bad > self.good and (has_ended or bad > _ENOUGH_TO_JUDGE):
             raise InputError(
                 f"{self._path}:{line}: this row {fault}, and {bad} of {bad + self.good} rows are "
@@ -84,7 +97,7 @@ class Rows:
             )
         if has_ended:
             self._health.warn(
-                "bad rows",
+                f"bad rows in {self._path.name}",
                 f"{self._path}: dropped {bad} of {bad + self.good} rows as bad. "
                 f"The first, line {line}, {fault}",
             )

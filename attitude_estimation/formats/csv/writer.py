@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from attitude_estimation.core.samples import SECOND, Attitude
+from attitude_estimation.core.samples import Attitude
 from attitude_estimation.formats.batch import Batch
+from attitude_estimation.formats.csv.decimals import decimal_rows
 from attitude_estimation.geometry.rotations import to_euler
 
 COLUMNS = ["t", "qw", "qx", "qy", "qz", "roll", "pitch", "yaw", "sigma_x", "sigma_y", "sigma_z"]
@@ -35,17 +36,13 @@ class AttitudeCsv:
             self._batch.flush()
 
     def _write_rows(self, attitude: Attitude) -> None:
-        variance = np.diagonal(attitude.covariance, axis1=1, axis2=2)
-        values = [attitude.q_world_body, to_euler(attitude.q_world_body), np.sqrt(np.abs(variance))]
-        names, row = COLUMNS, "%s%d.%09d" + ",%.9f" * 4 + ",%.7f" * 3 + ",%.5g" * 3
+        sigma = np.sqrt(np.abs(np.diagonal(attitude.covariance, axis1=1, axis2=2)))
+        columns = [(attitude.q_world_body, 9), (to_euler(attitude.q_world_body), 7), (sigma, 9)]
+        names = COLUMNS
         if attitude.gyro_bias is not None:
-            values.append(attitude.gyro_bias)
-            names, row = names + BIAS_COLUMNS, row + ",%.7f" * 3
+            columns.append((attitude.gyro_bias, 7))
+            names = names + BIAS_COLUMNS
         if not self._has_header:
             self._file.write(",".join(names).encode() + b"\n")
             self._has_header = True
-        cells = np.empty((len(attitude.stamp_ns), len(names) + 2), dtype=object)
-        cells[:, 0] = np.where(attitude.stamp_ns < 0, "-", "")
-        cells[:, 1], cells[:, 2] = np.divmod(np.abs(attitude.stamp_ns), SECOND)
-        cells[:, 3:] = np.hstack(values)
-        self._file.write(((row + "\n") * len(cells) % tuple(cells.ravel().tolist())).encode())
+        self._file.write(decimal_rows(attitude.stamp_ns, columns))
