@@ -1,4 +1,4 @@
-"""How the time and memory of `attitude estimate --report` grow with the length of the log."""
+"""`attitude estimate` beside a script, and how its time and memory grow with the log."""
 
 from __future__ import annotations
 
@@ -30,10 +30,13 @@ _MEASURE = (
 
 
 def measure() -> Iterator[Row]:
+    yield from _beside_script()
     writers: dict[str, tuple[str, Callable[[Path, int], None]]] = {
         "CSV": ("log.csv", _write_csv),
         "ROS 2 bag": ("log", _write_bag),
         "ULog": ("log.ulg", _write_ulog),
+        "ArduPilot log": ("log.bin", _write_ardupilot),
+        "CSV for each sensor": ("log", _write_folder),
     }
     for kind, (name, write) in writers.items():
         costs = []
@@ -49,10 +52,27 @@ def measure() -> Iterator[Row]:
         yield Row(f"{what}: peak memory", *memory, "≤ 1.2")
 
 
+def _beside_script() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        log, out = Path(folder) / "log.csv", Path(folder) / "out.csv"
+        _write_csv(log, MINUTES[1], with_reference=False)
+        script = ["-m", "benchmarks.speed.pandas_vqf", log, out]
+        commands = [["-m", "attitude_estimation", "estimate", log, "-o", out], script]
+        commands.append([*script, "--all"])
+        ours, *peers = np.min([[_cost(*each)[0] for each in commands] for _ in range(3)], axis=0)
+    for written, peer in zip(("the quaternion", "angles and bias too"), peers, strict=True):
+        what = f"`estimate`, {MINUTES[1]} minutes of CSV, against pandas and VQF writing {written}"
+        yield Row(what, f"{ours:.1f} s", f"{peer:.1f} s", float(ours / peer), "≤ 1")
+
+
 def _estimate(log: Path) -> tuple[float, float]:
-    """Processor seconds and peak megabytes of the whole process."""
-    command = [sys.executable, "-m", "attitude_estimation", "estimate", str(log)]
-    command += ["-o", str(log.with_name("out.csv")), "--report", str(log.with_name("out.html"))]
+    outputs = "-o", log.with_name("out.csv"), "--report", log.with_name("out.html")
+    return _cost("-m", "attitude_estimation", "estimate", log, *outputs)
+
+
+def _cost(*arguments: object) -> tuple[float, float]:
+    """Processor seconds and peak megabytes of a whole Python process."""
+    command = [sys.executable, *map(str, arguments)]
     said = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], cwd=ROOT)
     seconds, megabytes = map(float, said.split())
     return seconds, megabytes
@@ -73,12 +93,44 @@ def _minutes(count: int) -> Iterator[tuple[Imu, Field, Attitude]]:
         yield Imu(stamp_ns, gyro, accel), Field(stamp_ns, field * 1e-6), truth
 
 
-def _write_csv(path: Path, minutes: int) -> None:
+def _write_csv(path: Path, minutes: int, with_reference: bool = True) -> None:
     with path.open("w") as file:
-        file.write("t,gx,gy,gz,ax,ay,az,mx,my,mz,qw,qx,qy,qz\n")
+        file.write("t,gx,gy,gz,ax,ay,az,mx,my,mz" + ",qw,qx,qy,qz" * with_reference + "\n")
         for imu, field, truth in _minutes(minutes):
-            columns = imu.gyro, imu.accel, field.field * 1e6, truth.q_world_body
-            np.savetxt(file, np.column_stack([imu.stamp_ns / SECOND, *columns]), "%.5f", ",")
+            columns = [imu.stamp_ns / SECOND, imu.gyro, imu.accel, field.field * 1e6]
+            columns += [truth.q_world_body] * with_reference
+            np.savetxt(file, np.column_stack(columns), "%.5f", ",")
+
+
+def _write_folder(path: Path, minutes: int) -> None:
+    path.mkdir()
+    for minute, (imu, field, _) in enumerate(_minutes(minutes)):
+        for name, values in ("gyro", imu.gyro), ("accel", imu.accel), ("mag", field.field * 1e6):
+            with (path / f"{name}.csv").open("a") as file:
+                file.write("" if minute else "t,x,y,z\n")
+                np.savetxt(file, np.column_stack([imu.stamp_ns / SECOND, values]), "%.5f", ",")
+
+
+def _write_ardupilot(path: Path, minutes: int) -> None:
+    fields = {
+        b"IMU": b"GyrX,GyrY,GyrZ,AccX,AccY,AccZ",
+        b"MAG": b"MagX,MagY,MagZ",
+        b"ATT": b"Roll,Pitch,Yaw",
+    }
+    with path.open("wb") as file:
+        for kind, (name, columns) in enumerate(fields.items()):
+            count = columns.count(b",") + 1
+            layout = kind, 11 + 4 * count, name, b"Q" + b"f" * count, b"TimeUS," + columns
+            file.write(b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", *layout))
+        for imu, field, truth in _minutes(minutes):
+            frd = [frames.swap_frd_flu(v) for v in (imu.gyro, imu.accel, field.field * 1e7)]
+            angles = np.degrees(rotations.to_euler(frames.swap_attitude(truth.q_world_body)))
+            tables = [table.astype("<f4") for table in (np.hstack(frd[:2]), frd[2], angles)]
+            for stamp_ns, *rows in zip(imu.stamp_ns.tolist(), *tables, strict=True):
+                for kind, row in enumerate(rows):
+                    file.write(
+                        b"\xa3\x95" + struct.pack("<BQ", kind, stamp_ns // 1000) + row.tobytes()
+                    )
 
 
 def _write_bag(path: Path, minutes: int) -> None:
