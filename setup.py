@@ -1,6 +1,7 @@
 """Packaging, for colcon and pip alike."""
 
 import re
+import sys
 from pathlib import Path
 
 from setuptools import find_packages, setup
@@ -19,6 +20,25 @@ NODES = (
     "imu_filter_madgwick_node",
     "complementary_filter_node",
 )
+REQUIREMENTS = [
+    "numpy>=1.21",
+    "scipy>=1.8",
+    "numba>=0.55",
+    "pyyaml>=5.3",
+    "click>=8",
+    "rich>=11",
+    "matplotlib>=3.5",
+    "pymap3d>=2.7",
+    "pyserial>=3.5",
+    "rosbags>=0.11",
+    "pyulog>=1.0",
+    "pymavlink>=2.4",
+    "pygeomag>=1.1",
+    "hatanaka>=2.8",
+]
+# colcon and Debian's tools run this file themselves, and take dependencies from package.xml. The
+# scripts that they write would refuse to start without every optional library listed above.
+BY_PIP = "setuptools.build_meta" in sys.modules
 
 
 def shared(folder):
@@ -36,24 +56,10 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         *map(shared, ("launch", "config", "rviz", "gazebo")),
+        *([] if BY_PIP else [("bin", ["tools/attitude"])]),
     ],
     python_requires=">=3.10",
-    install_requires=[
-        "numpy>=1.21",
-        "scipy>=1.8",
-        "numba",
-        "pyyaml",
-        "click>=8",
-        "rich",
-        "matplotlib",
-        "pymap3d",
-        "pyserial",
-        "rosbags>=0.11",
-        "pyulog",
-        "pymavlink",
-        "pygeomag>=1.1",
-        "hatanaka",
-    ],
+    install_requires=REQUIREMENTS if BY_PIP else [],
     extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [

@@ -10,10 +10,10 @@ import click
 
 from attitude_estimation import __version__
 from attitude_estimation.cli.common import LazyGroup
-from attitude_estimation.core.errors import InputError
+from attitude_estimation.core.errors import InputError, failed_import
 from attitude_estimation.core.health import log
 
-COMMANDS = ("demo", "live", "estimate", "gnss", "doa", "calibrate", "simulate")
+COMMANDS = ("demo", "live", "estimate", "gnss", "doa", "calibrate", "simulate", "prepare")
 
 
 @click.group(cls=LazyGroup, package="attitude_estimation.cli", names=COMMANDS)
@@ -32,6 +32,9 @@ def main(arguments: list[str] | None = None) -> None:
         attitude(arguments, prog_name="attitude")
     except (InputError, OSError) as error:
         click.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    except ImportError as error:  # of a library that is loaded on first use, such as SciPy
+        click.echo(f"error: {failed_import(error)}", err=True)
         sys.exit(2)
     finally:
         log.removeHandler(handler)

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import hashlib
+import importlib
 import logging
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
+from attitude_estimation.core import machine_code
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = __name__.partition(".")[0]
 _IMPORT = re.compile(rf"^from ({_PACKAGE}\S*) import (\([^)]*\)|.*)", re.MULTILINE)
+_wanted = True
+_watchers: list[Callable[[], None]] = []
 
 
 @overload
@@ -33,14 +39,8 @@ def kernel(function: Any = None, **options: Any) -> Any:
     numba = _numba()
     if numba is None:
         return function
-    folder = _cache_folder(function.__module__)
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        compiled = numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    _shorten_loading(compiled)
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    machine_code.keep(compiled, _cache_folder(function.__module__), _tell_watchers)
     return compiled
 
 
@@ -65,58 +65,84 @@ def is_compiled() -> bool:
     return _numba() is not None
 
 
-def _shorten_loading(dispatcher: Any) -> None:
-    """Load cached code without first importing Numba's whole compiler, and SciPy with it.
+def stay_plain() -> None:
+    """Leave Numba out of this process, if no kernel has been imported yet.
 
-    That halves a node's start. It leans on Numba's internals, so any surprise takes the usual way.
+    One sample at a time, plain Python is quick enough, starts at once and needs far less memory.
     """
-    store = getattr(dispatcher, "_cache", None)
-    if store is None:
-        return
-    usual = store.load_overload
+    global _wanted
+    _wanted = False
 
-    def load(signature: Any, context: Any) -> Any:
-        try:
-            from numba.core.runtime import rtsys
 
-            rtsys.initialize(context)
-            return store._load_overload(signature, context)
-        except Exception:
-            return usual(signature, context)
+@contextmanager
+def on_compiling(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` before the first kernel that is not in the cache is compiled."""
+    _watchers.append(action)
+    try:
+        yield
+    finally:
+        if action in _watchers:
+            _watchers.remove(action)
 
-    store.load_overload = load
+
+def cache_root() -> Path | None:
+    """Where machine code is kept; None for a user without a home."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(chosen)
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / _PACKAGE
+    except RuntimeError:
+        return None
+
+
+def _tell_watchers() -> None:
+    while _watchers:
+        _watchers.pop()()
 
 
 @cache
 def _numba() -> Any:
+    if not _wanted or os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        return None
     try:
-        import numba
-    except ImportError:
+        numba = _import_without_coverage()
+    except Exception as error:  # one that does not suit its neighbours raises anything
+        from attitude_estimation.core.libraries import explain
+
         logging.getLogger(_PACKAGE).warning(
-            "Numba is not installed, so the filters run as plain Python. For the fast path: "
-            "sudo apt install python3-numba, or python3 -m pip install numba"
+            "Running as plain Python, which is slow on long logs, GNSS and arrays: Numba %s",
+            explain("numba", "numba", error),
         )
         return None
-    return None if cast(Any, numba.config).DISABLE_JIT else numba
+    return None if numba.config.DISABLE_JIT else numba
+
+
+def _import_without_coverage() -> Any:
+    """Numba from 0.62 fails beside Ubuntu 24.04's coverage 7.4, and can do without any."""
+    if "coverage" in sys.modules and hasattr(sys.modules.get("coverage.types"), "Tracer"):
+        return importlib.import_module("numba")
+    loaded = sys.modules.get("coverage")
+    sys.modules["coverage"] = cast(Any, None)
+    try:
+        return importlib.import_module("numba")
+    finally:
+        del sys.modules["coverage"]
+        if loaded is not None:
+            sys.modules["coverage"] = loaded
 
 
 @cache
 def _cache_folder(module: str) -> Path | None:
-    """A writable folder named after all the source that the module's kernels can depend on.
+    """A folder named after all the source that the module's kernels can depend on.
 
     Numba notices changes to a kernel's own file only, and would keep stale code for its callees.
     """
-    digest = hashlib.sha256()
+    versions = (sys.modules[library].__version__ for library in ("numba", "numpy"))
+    digest = hashlib.sha256(" ".join([module, *versions]).encode())
     for name in sorted(_imported(module, set())):
         digest.update(_source(name).encode())
-    try:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        root = Path(os.environ.get("NUMBA_CACHE_DIR") or home / _PACKAGE)
-        folder = root / digest.hexdigest()[:16]
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return folder if os.access(folder, os.W_OK) else None
+    root = cache_root()
+    return None if root is None else root / digest.hexdigest()[:16]
 
 
 def _imported(module: str, found: set[str]) -> set[str]:

@@ -22,6 +22,7 @@ _STAGES = {
 }
 NODES = tuple(_STAGES)  # from the sensors to the estimate
 SOURCES = (SIMULATOR, "array_source", "gnss_source")
+COMPILED = ("array_doa", "gnss_baseline")  # too slow as plain Python to keep up with their sensors
 
 
 def stage_type(node: str) -> type[Stage]:

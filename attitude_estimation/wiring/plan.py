@@ -12,6 +12,7 @@ from attitude_estimation.wiring.configuration import Configuration, is_ros_own
 
 PIPELINE = "pipeline"
 STAGES = "stages"  # the pipeline's parameter that lists them
+CONFIG = "config"  # or that names its parameter files
 WAIT_FOR = "wait_for"  # nodes that must be up before sources start, and so before silence is odd
 
 
@@ -55,6 +56,12 @@ def under(node: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in parameters.items()
         if name.startswith(prefix)
     }
+
+
+def listed(parameters: Mapping[str, Any], name: str) -> list[str]:
+    """A parameter that is a list of text, or one text."""
+    value = parameters.get(name, [])
+    return [str(item) for item in value] if isinstance(value, list | tuple) else [str(value)]
 
 
 def shipped(folder: str, name: str) -> Path:

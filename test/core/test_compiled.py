@@ -1,8 +1,11 @@
 """Kernels run with Numba, without it, and without anywhere to cache."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -24,7 +27,14 @@ def test_without_numba_the_result_is_the_same_and_one_line_says_so():
     done = run("import sys; sys.modules['numba'] = None" + TURN)
     assert done.stdout == "0.877583\n"
     assert done.stderr.count("\n") == 1
-    assert "pip install numba" in done.stderr
+    assert "Numba is not installed. Install it with: " in done.stderr
+
+
+def test_a_broken_numba_gives_its_reason_and_the_same_result(tmp_path):
+    (tmp_path / "numba.py").write_text("raise AttributeError('no Tracer')")
+    done = run(f"import sys; sys.path.insert(0, {str(tmp_path)!r})" + TURN)
+    assert done.stdout == "0.877583\n"
+    assert "cannot be imported (AttributeError: no Tracer)" in done.stderr
 
 
 def test_an_unwritable_cache_is_no_error(tmp_path):
@@ -32,6 +42,45 @@ def test_an_unwritable_cache_is_no_error(tmp_path):
     (tmp_path / "file").touch()
     done = run(TURN, XDG_CACHE_HOME=str(tmp_path / "file" / "cache"))
     assert (done.stdout, done.stderr) == ("0.877583\n", "")
+
+
+def test_code_compiled_once_serves_another_workspace_and_a_read_only_cache(tmp_path):
+    pytest.importorskip("numba")
+    watched = f"""
+from attitude_estimation.core import compiled
+with compiled.on_compiling(lambda: print("compiling")):
+    exec({TURN!r})
+"""
+    read_only = """
+import os, tempfile
+def refuse(*_, **__):
+    raise OSError(30, "Read-only file system")
+os.mkdir = os.replace = tempfile.TemporaryFile = refuse
+"""
+    cache = str(tmp_path / "cache")
+    assert run(watched, NUMBA_CACHE_DIR=cache).stdout == "compiling\n0.877583\n"
+    copy = tmp_path / "workspace" / "attitude_estimation"
+    shutil.copytree(Path(compiled.__file__).parents[1], copy, copy_function=shutil.copy)
+    elsewhere = f"import sys; sys.path.insert(0, {str(copy.parent)!r})"
+    assert run(elsewhere + read_only + watched, NUMBA_CACHE_DIR=cache).stdout == "0.877583\n"
+
+
+def test_prepare_says_how_long_it_will_take_and_has_nothing_to_do_the_second_time(tmp_path):
+    pytest.importorskip("numba")
+    config = Path(__file__).parents[2] / "config" / "ahrs.yaml"
+    words = ["prepare", "--config", str(config), "--set", "method=gyro"]
+    prepare = f"from attitude_estimation.cli.main import main; main({words})"
+    first, second = (run(prepare, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert re.fullmatch(
+        r"Compiling, which takes about \d+ s .*\nCompiled in .* ready.\n", first.stderr
+    )
+    assert (second.stdout, second.stderr) == (
+        f"Everything is compiled already, in {tmp_path}.\n",
+        "",
+    )
+    refused = run(prepare, NUMBA_CACHE_DIR=str(config / "cache"))
+    assert refused.returncode == 2
+    assert "cannot be written. Set NUMBA_CACHE_DIR" in refused.stderr
 
 
 def test_the_cache_is_keyed_on_modules_that_only_lend_constants():

@@ -1,4 +1,4 @@
-# The ROS wheels have no tf2_msgs. ./run builds its one needed message into .venv from this.
+# The ROS wheels have no tf2_msgs. The script `build` makes its one needed message from this.
 cmake_minimum_required(VERSION 3.20)
 project(tf2_msgs)
 
