@@ -8,6 +8,7 @@ import click
 
 from attitude_estimation.cli.config_options import ConfigOptions, config_options
 from attitude_estimation.cli.supervisor import Supervisor, require_ros
+from attitude_estimation.core.compiled import stay_plain
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.wiring import catalog, plan
 
@@ -29,6 +30,7 @@ def command(
 ) -> None:
     """Run the configured nodes on live topics until Ctrl-C."""
     require_ros()
+    stay_plain()  # this process only checks the settings
     configuration = config.load({catalog.ESTIMATOR: {"method": method} if method else {}})
     arguments = ["-r", f"__ns:=/{namespace.strip('/')}"] if namespace else []
     for remap in remaps:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from attitude_estimation.core import topics
-from attitude_estimation.core.compiled import inner, kernel
+from attitude_estimation.core.compiled import inner, is_compiled, kernel
 from attitude_estimation.core.health import log
 from attitude_estimation.core.samples import (
     ACCEL_CLIPPED,
@@ -218,8 +218,10 @@ class _Sensor:
         self._settings = settings
         least_range = np.inf if full_scale else least_range
         self._rules = (settings.unit_scale, limit, least_range, clipped_bit)
-        self._clipping = np.zeros((4, 3))
-        self._clipping[_CEILING] = 0.98 * full_scale or np.inf  # the driver's calibration blurs it
+        self._is_plain = not is_compiled()
+        clipping = np.zeros((4, 3))
+        clipping[_CEILING] = 0.98 * full_scale or np.inf  # the driver's calibration blurs it
+        self._clipping: Any = clipping.tolist() if self._is_plain else clipping
         self.mount(np.eye(3))
 
     def mount(self, body_sensor: Floats) -> None:
@@ -229,14 +231,18 @@ class _Sensor:
             body_sensor = to_matrix(from_euler(settings.mounting))
         matrix = body_sensor @ np.reshape(settings.matrix, (3, 3))
         self._affine = np.column_stack([matrix, -matrix @ settings.bias])
+        self._affine_rows = self._affine.tolist()
         self._stated: tuple[float, ...] = UNKNOWN_COVARIANCE
         self._turned: tuple[float, ...] = UNKNOWN_COVARIANCE
 
     def correct(self, raw: Floats, flags: Any) -> Floats:
         """Calibrated rows. Adds to `flags` for those that are clipped or invalid."""
-        raw = np.ascontiguousarray(raw, dtype=float)
-        corrected = np.empty(raw.shape)
-        _correct(raw, self._affine, self._clipping, flags, corrected, *self._rules)
+        if self._is_plain:  # Python indexes lists many times faster than arrays
+            rows = raw.tolist()
+            _correct(rows, self._affine_rows, self._clipping, flags, *self._rules)
+            return np.array(rows) if rows else np.empty((0, 3))
+        corrected = np.array(raw, dtype=float, order="C")
+        _correct(corrected, self._affine, self._clipping, flags, *self._rules)
         return corrected
 
     def covariance(self, stated: tuple[float, ...]) -> tuple[float, ...]:
@@ -251,45 +257,45 @@ class _Sensor:
 
 @kernel
 def _correct(
-    raw: Floats,
-    affine: Floats,
-    clipping: Floats,
+    rows: Any,
+    affine: Any,
+    clipping: Any,
     flags: Any,
-    corrected: Floats,
     unit_scale: float,
     limit: float,
     least_range: float,
     clipped_bit: int,
 ) -> None:
-    for row in range(raw.shape[0]):
-        x, y, z = raw[row, 0] * unit_scale, raw[row, 1] * unit_scale, raw[row, 2] * unit_scale
+    """Calibrate the rows in place. Matrices are arrays, or lists of lists."""
+    for index in range(len(rows)):
+        row = rows[index]
+        x, y, z = row[0] * unit_scale, row[1] * unit_scale, row[2] * unit_scale
         dead_magnetometer = clipped_bit == 0 and x == 0 and y == 0 and z == 0
         if dead_magnetometer or not (abs(x) < limit and abs(y) < limit and abs(z) < limit):
-            flags[row] |= _INVALID
+            flags[index] |= _INVALID
             x = y = z = 0.0
         elif clipped_bit and _is_clipped((x, y, z), clipping, least_range):
-            flags[row] |= clipped_bit
+            flags[index] |= clipped_bit
         for axis in range(3):
-            scaled = affine[axis, 0] * x + affine[axis, 1] * y + affine[axis, 2] * z
-            corrected[row, axis] = scaled + affine[axis, 3]
+            line = affine[axis]
+            row[axis] = line[0] * x + line[1] * y + line[2] * z + line[3]
 
 
 @inner
-def _is_clipped(reading: Any, clipping: Floats, least_range: float) -> bool:
+def _is_clipped(reading: Any, clipping: Any, least_range: float) -> bool:
     """An axis's range shows when it repeats its largest value while another axis changes."""
-    changed = False
-    for axis in range(3):
-        changed = changed or reading[axis] != clipping[_PREVIOUS, axis]
+    previous, repeats = clipping[_PREVIOUS], clipping[_REPEATS]
+    peak, ceiling = clipping[_PEAK], clipping[_CEILING]
+    changed = reading[0] != previous[0] or reading[1] != previous[1] or reading[2] != previous[2]
     clipped = False
     for axis in range(3):
         size = abs(reading[axis])
         if size > least_range:
-            stuck = reading[axis] == clipping[_PREVIOUS, axis]
-            clipping[_REPEATS, axis] = clipping[_REPEATS, axis] + changed if stuck else 0.0
-            if size > 1.05 * clipping[_PEAK, axis]:
-                clipping[_PEAK, axis], clipping[_CEILING, axis] = size, np.inf
-            if clipping[_REPEATS, axis] >= 2 and size > 0.95 * clipping[_PEAK, axis]:
-                clipping[_CEILING, axis] = 0.995 * size
-        clipping[_PREVIOUS, axis] = reading[axis]
-        clipped = clipped or size >= clipping[_CEILING, axis]
+            repeats[axis] = repeats[axis] + changed if reading[axis] == previous[axis] else 0.0
+            if size > 1.05 * peak[axis]:
+                peak[axis], ceiling[axis] = size, np.inf
+            if repeats[axis] >= 2 and size > 0.95 * peak[axis]:
+                ceiling[axis] = 0.995 * size
+        previous[axis] = reading[axis]
+        clipped = clipped or size >= ceiling[axis]
     return clipped

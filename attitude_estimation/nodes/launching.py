@@ -12,6 +12,7 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from attitude_estimation.core import topics
+from attitude_estimation.core.compiled import stay_plain
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.wiring import catalog, plan
 from attitude_estimation.wiring.configuration import Configuration
@@ -119,6 +120,7 @@ def describe(
     build: Callable[[Launch], Iterable[Any]], arguments: Arguments | None = None, **defaults: str
 ) -> LaunchDescription:
     """A description with the common arguments and `arguments`; keywords change defaults."""
+    stay_plain()  # this process only checks the settings
     declared = [
         DeclareLaunchArgument(name, default_value=defaults.get(name, default), description=help)
         for name, (default, help) in {**_COMMON, **(arguments or {})}.items()

@@ -11,6 +11,7 @@ import threading
 from functools import partial
 from typing import Any
 
+from attitude_estimation.core.compiled import stay_plain
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import log
 
@@ -60,6 +61,10 @@ def run(executable: str) -> None:
         log.error("ROS could not start; check the arguments and parameter files: %s", error)
         sys.exit(2)
     try:
+        from attitude_estimation.nodes import compiler
+
+        if not compiler.is_needed(executable):
+            stay_plain()
         module, name = _OWN_CLASSES.get(executable, _GENERIC_CLASS).split(":")
         node = getattr(importlib.import_module(f"{__package__}.{module}"), name)(executable)
         handler.logger = node.get_logger()

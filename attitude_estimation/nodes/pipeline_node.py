@@ -17,14 +17,14 @@ class PipelineNode(EstimatorNode):
     """Takes parameter files in `config`, or `stages` and values named `<stage>.<parameter>`."""
 
     def make_stages(self) -> dict[str, Stage]:
-        files, stages = self.given.get("config", []), self.given.get(plan.STAGES, [])
+        files, stages = plan.listed(self.given, plan.CONFIG), plan.listed(self.given, plan.STAGES)
         for name in set(stages) - set(catalog.NODES):
             raise InputError(f"there is no stage {name}.{suggest(name, catalog.NODES)}")
         own = [name for name in self.given if name.partition(".")[0] not in catalog.NODES]
-        report_unknown(self.health, own, ["config", plan.STAGES])
+        report_unknown(self.health, own, [plan.CONFIG, plan.STAGES])
         values = {node: plan.under(node, self.given) for node in catalog.NODES}
         configuration = Configuration(
-            map(Path, [files] if isinstance(files, str) else files),
+            map(Path, files),
             {node: values[node] for node in values if values[node] or node in stages},
         )
         return {node: configuration.stage(node) for node in configuration.nodes()}

@@ -23,6 +23,7 @@ from attitude_estimation.nodes.parameters import declare, given_parameters, repo
 from attitude_estimation.wiring import catalog
 from attitude_estimation.wiring.pipeline import Pipeline
 from attitude_estimation.wiring.plan import WAIT_FOR
+from attitude_estimation.wiring.warm_up import warm_up
 
 _REPORT_EVERY = 1.0  # s
 _DISCOVERY = 1.0  # s for subscribers to find a source before it starts, and to hear its end
@@ -72,13 +73,7 @@ class StageNode(Node):
     def start(self) -> None:
         """Build and warm up everything. The node shows on /diagnostics only once it is ready."""
         self.pipeline = Pipeline(self.make_stages())
-        notice = threading.Timer(3.0, log.info, ["Compiling. Later starts will be quick."])
-        notice.start()
-        try:
-            for stage in self.pipeline.stages.values():
-                stage.warm_up()
-        finally:
-            notice.cancel()
+        warm_up(self.pipeline.stages)
         self.loop = make_loop(self)
         gc.freeze()  # or a full collection would walk all that Numba loaded, between two samples
         self.connect()

@@ -250,6 +250,12 @@ class Driver:
                 raise AssertionError(f"{len(self.heard)} of {count} came back\n{outputs}")
 
 
+def is_loaded(pid, *libraries):
+    """Whether a process has loaded compiled code from any of those Python packages."""
+    mapped = Path(f"/proc/{pid}/maps").read_text()
+    return any(f"/{library}/" in mapped for library in libraries)
+
+
 def wxyz(quaternion):
     return np.array([quaternion.w, quaternion.x, quaternion.y, quaternion.z])
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
-from helpers.ros import NORTH_ALONG_Y, START_NS, UP, Driver, wxyz, xyz
+from helpers.ros import NORTH_ALONG_Y, START_NS, UP, Driver, is_loaded, wxyz, xyz
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
@@ -48,6 +48,9 @@ def test_a_real_recording_comes_out_live_as_it_does_offline(rig, shared, attitud
         assert (tf.header.frame_id, tf.child_frame_id) == ("odom", "imu_link")
         assert tf.header.stamp == message.header.stamp
         assert tf.transform.rotation == message.orientation
+    children = Path(f"/proc/{live.process.pid}/task/{live.process.pid}/children").read_text()
+    for pid in live.process.pid, *children.split():
+        assert not is_loaded(pid, "llvmlite", "scipy")
     assert live.stop() == 0
     assert "Traceback" not in live.output
 
@@ -80,6 +83,7 @@ def test_every_output_of_the_pipeline_tells_the_same_attitude(rig, stock):
 
     assert rig.call(Trigger, "/pipeline/reset", Trigger.Request()).success
     assert degrees_between(driver.hold(5, field=NORTH_ALONG_Y)[-1], [1, 0, 0, 0]) < 1
+    assert not is_loaded(node.process.pid, "llvmlite", "scipy")
     assert node.stop(signal.SIGTERM) == 0
 
 

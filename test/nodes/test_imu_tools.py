@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
-from helpers.ros import NORTH_ALONG_Y, START_NS, UP, Driver, wxyz, xyz
+from helpers.ros import NORTH_ALONG_Y, START_NS, UP, Driver, is_loaded, wxyz, xyz
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_msgs.msg import Bool
@@ -67,6 +67,7 @@ def test_field_10_each_still_pose_in_each_world_frame(rig, executable, world, pa
             q = wxyz(driver.hold(30, accel=accel, field=np.multiply(field, 1e-6))[-1].orientation)
             assert q * np.sign(q @ expected[world]) == pytest.approx(expected[world], abs=0.02)
             assert q @ q == pytest.approx(1, abs=1e-9)
+    assert not is_loaded(node.process.pid, "llvmlite", "scipy")
     assert f"world frame is {world.upper()}" in node.output
 
 
