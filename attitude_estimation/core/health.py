@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections import Counter
 from enum import IntEnum
 
 log = logging.getLogger("attitude_estimation")
+_BURST = 50.0  # events of one kind that are logged however fast they come
+_LINE_EVERY = 5.0  # s, after that
 
 
 class Level(IntEnum):
@@ -30,7 +33,9 @@ class Health:
         self.values: dict[str, float | str] = {}
         self.problems: dict[str, tuple[Level, str]] = {}
         self.history: dict[str, str] = {}  # each problem ever raised, with its first message
+        self.muted: set[str] = set()  # problems that the user has caused on purpose
         self._raised: Counter[str] = Counter()
+        self._allowance: dict[str, tuple[float, float]] = {}  # lines left for an event, and when
 
     def count(self, name: str, number: int = 1) -> None:
         self.counts[name] += number
@@ -40,15 +45,35 @@ class Health:
 
         It is logged the 1st, 10th, 100th... time that it arises, so a flapping one cannot flood.
         """
+        if key in self.muted:
+            return
         if key not in self.problems:
             self.history.setdefault(key, message)
             self._raised[key] += 1
-            if str(self._raised[key]).rstrip("0") == "1" and not self._quiet:
-                log.log(logging.ERROR if level is Level.ERROR else logging.WARNING, message)
+            if str(self._raised[key]).rstrip("0") == "1":
+                self._log(level, message)
         self.problems[key] = (level, message)
 
-    def event(self, key: str, message: str) -> None:
-        """Count and log something that happened once and is over, such as a reset."""
+    def event(self, key: str, message: str, level: Level = Level.WARN) -> None:
+        """Count and log something that happened once and is over, such as a reset.
+
+        Each is logged, short of a flood. An ordinary one has the level OK.
+        """
+        self.count(key)
+        self.values[f"last of {key}"] = message
+        if level is not Level.OK:
+            self.history.setdefault(key, message)
+        now = time.monotonic()
+        lines, at = self._allowance.get(key, (_BURST, now))
+        lines = min(lines + (now - at) / _LINE_EVERY, _BURST)
+        if lines >= 1:
+            lines -= 1
+            flood = f" ({self.counts[key]} {key} so far; not all are logged.)" if lines < 1 else ""
+            self._log(level, message + flood)
+        self._allowance[key] = lines, now
+
+    def incident(self, key: str, message: str) -> None:
+        """Count a fault of the input that is over, and may recur with every sample."""
         self.count(key)
         self.warn(key, message)
         self.clear(key)
@@ -60,3 +85,7 @@ class Health:
     @property
     def level(self) -> Level:
         return max((level for level, _ in list(self.problems.values())), default=Level.OK)
+
+    def _log(self, level: Level, message: str) -> None:
+        if not self._quiet:
+            log.log((logging.INFO, logging.WARNING, logging.ERROR)[level], message)

@@ -75,7 +75,7 @@ class GnssBaseline(Stage):
         usable = _usable(table)
         if usable is None:
             name = self.settings.antennas[antenna]
-            self.health.event(
+            self.health.incident(
                 f"{name}: invalid tables",
                 f"{topics.observations(name)} had a message that is no observation table. "
                 "Only gnss_source and the simulator should publish there.",

@@ -115,7 +115,7 @@ class _Device:
         try:
             signals = self._decoder.feed(arrival.data)
         except InputError as error:
-            self._health.event(f"{self.context.name}: unreadable", str(error))
+            self._health.incident(f"{self.context.name}: unreadable", str(error))
             self._decoder = StreamDecoder(self.context)
             return []
         if not len(signals):
