@@ -23,6 +23,9 @@ from attitude_estimation.simulation.scenario import Options
 from attitude_estimation.simulation.sensor import Sensor
 
 _BEHIND = 1.0  # s of lag behind the clock that is worth a warning
+# After a stall, a flood would overflow the middleware's queue to a busy subscriber.
+_CATCH_UP = 2.0  # times the set speed
+_BURST = 0.05  # s of that which may go out at once
 
 
 @dataclass(frozen=True)
@@ -125,24 +128,28 @@ class Simulator(Source):
         if self._settings.follow:
             return
         started, speed = None, self._settings.speed
+        earliest = previous = 0.0
         for arrival_ns, topic, sample in self._scenario.arrivals(block=0):
             t = (arrival_ns - self._scenario.site.start_ns) / SECOND
             started = started or time.monotonic()
             if speed:
-                self._wait(started + t / speed - time.monotonic(), stop)
+                now, due = time.monotonic(), started + t / speed
+                earliest = max(earliest + (t - previous) / (_CATCH_UP * speed), now - _BURST)
+                previous = t
+                self._note_lag(now - due)
+                stop.wait(max(due, earliest) - now)
             if stop.is_set():
                 return
             self.health.values["time (s)"] = round(t, 1)
             yield topic, sample
 
-    def _wait(self, early: float, stop: threading.Event) -> None:
-        if early > 0:
+    def _note_lag(self, lag: float) -> None:
+        if lag < 0:
             self.health.clear("behind")
-            stop.wait(early)
-        elif early < -_BEHIND:
+        elif lag > _BEHIND:
             self.health.warn(
                 "behind",
-                f"The simulation is {-early:.1f} s behind the clock, as the processor is busy. "
+                f"The simulation is {lag:.1f} s behind the clock, as the processor is busy. "
                 "No sample is lost; lower speed to keep the pace.",
             )
 
