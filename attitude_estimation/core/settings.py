@@ -17,12 +17,14 @@ import difflib
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from reprlib import repr as _shown
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from attitude_estimation.core.errors import InputError
 
 S = TypeVar("S", bound="Settings")
 _DECLARED: dict[type, tuple[Parameter, ...]] = {}
+_UNSET = ("null", "None")  # as `ros2 param dump` writes it, and as ROS then reads that
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -36,15 +38,16 @@ def setting(
     choices: tuple[Any, ...] = (),
     length: int | None = None,
     columns: int = 1,
+    live: bool = False,
 ) -> Any:
     """Declare a field. Bounds are inclusive and hold for each item of a list.
 
     A list has exactly `length` items (or none, if that is its default), or else whole rows of
-    `columns` items.
+    `columns` items. A `live` one can be set while its node runs.
     """
     rules = {"help": help, "unit": unit, "low": low, "high": high, "choices": choices}
     return dataclasses.field(
-        default=default, metadata={**rules, "length": length, "columns": columns}
+        default=default, metadata={**rules, "length": length, "columns": columns, "live": live}
     )
 
 
@@ -68,17 +71,21 @@ class Parameter:
     choices: tuple[Any, ...]
     length: int | None
     columns: int
+    live: bool
 
     def check(self, value: Any) -> Any:
         """Return the value in its declared type, or raise `InputError`."""
-        if value is None and self.default is None:
-            return None
+        if self.default in (None, ()) and (value is None or str(value) in _UNSET):
+            return self.default
         if not self.is_list:
             return self._check_item(value)
         if hasattr(value, "tolist"):
             value = value.tolist()
+        if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
+            # `ros2 param` sends a list as text if it mixes 0 with 0.5, or holds a 1e-06.
+            value = [item.strip(" '\"") for item in value[1:-1].split(",") if item.strip()]
         if not isinstance(value, list | tuple):
-            raise InputError(f"{self.name} must be a list in square brackets, not {value!r}")
+            raise InputError(f"{self.name} must be a list in square brackets, not {_shown(value)}")
         rows = (row if isinstance(row, list | tuple) else [row] for row in value)
         items = tuple(self._check_item(item) for row in rows for item in row)
         if self.length is not None and len(items) not in (self.length, len(self.default)):
@@ -94,7 +101,7 @@ class Parameter:
         if self.choices and value not in self.choices:
             options = [str(choice) for choice in self.choices]
             raise InputError(
-                f"{self.name} is {value!r}, but must be one of {', '.join(options)}."
+                f"{self.name} is {_shown(value)}, but must be one of {', '.join(options)}."
                 f"{suggest(str(value), options)}"
             )
         unit = f" {self.unit}" if self.unit else ""
@@ -114,7 +121,7 @@ class Parameter:
                 return self.kind(value if isinstance(value, int) else number)
         elif type(value) is self.kind:
             return value
-        raise InputError(f"{self.name} must be {_KIND_NAMES[self.kind]}, not {value!r}")
+        raise InputError(f"{self.name} must be {_KIND_NAMES[self.kind]}, not {_shown(value)}")
 
 
 @dataclass(frozen=True)
@@ -157,6 +164,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
     close = [name for name in names if name.rpartition(".")[2] == word.lower()]
     close = close or difflib.get_close_matches(word.lower(), names, n=1)
     return f" Did you mean {close[0]}?" if close else ""
+
+
+def is_near(word: str, known: Iterable[str]) -> bool:
+    """Whether a word looks like a slip for a known name, rather than like another name."""
+    names = list(known)
+    is_misplaced = any(name.rpartition(".")[2] == word.lower() for name in names)
+    return is_misplaced or bool(difflib.get_close_matches(word.lower(), names, 1, 0.8))
 
 
 def _walk(settings: type[Settings], prefix: str) -> Iterator[Parameter]:

@@ -9,6 +9,15 @@ from attitude_estimation.core.stage import Stage
 PREPROCESSOR = "imu_preprocessor"
 ESTIMATOR = "attitude_estimator"
 SIMULATOR = "simulator"
+PIPELINE = "pipeline"  # the node that runs several
+
+# Parameters of a node, and of none of its stages.
+STAGES = "stages"  # the pipeline's
+CONFIG = "config"  # or the parameter files that give them
+WITHOUT = "without"  # stages that it leaves out, though the others would rely on them
+WAIT_FOR = "wait_for"  # nodes that must be up before sources start, and so before silence is odd
+RECORDED_TF = "recorded_tf"  # a topic of replayed transforms, which the estimator passes on to /tf
+NODE_PARAMETERS = (STAGES, CONFIG, WITHOUT, WAIT_FOR, RECORDED_TF)
 
 _STAGES = {
     SIMULATOR: "sources.simulator:Simulator",

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from attitude_estimation.core.errors import InputError
-from attitude_estimation.core.settings import Parameter, parameters, suggest
+from attitude_estimation.core.health import log
+from attitude_estimation.core.settings import Parameter, is_near, parameters, suggest
 from attitude_estimation.core.stage import Stage
 from attitude_estimation.wiring import catalog
-from attitude_estimation.wiring.parameter_file import EVERY_NODE, Entry, read_sections
+from attitude_estimation.wiring.parameter_file import EVERY_NODE, Entry, Section
+from attitude_estimation.wiring.sections import stage_sections
 
 ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _OPTION = "option"  # the place of a value that came from no file
@@ -19,7 +21,7 @@ _OPTION = "option"  # the place of a value that came from no file
 class Configuration:
     """Parameter files laid over each other, later ones winning.
 
-    A node's own section wins over `/**`, whose entries go to each node that declares them.
+    In one file a node's own section wins over `/**`, whose entries go to each node that has them.
     """
 
     def __init__(
@@ -28,19 +30,16 @@ class Configuration:
         overrides: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         """`overrides` holds values by node, from options, which win over every file."""
-        self._sections: dict[str, dict[str, Entry]] = {EVERY_NODE: {}}
+        self._sections: dict[str, dict[str, Entry]] = {EVERY_NODE: {}}  # the latest of each name
+        self._layers: list[Section] = []  # from the weakest to the strongest
         for path in paths:
-            for section in read_sections(Path(path)):
-                if section.node not in (EVERY_NODE, *catalog.NODES):
-                    raise InputError(
-                        f"{section.place}: there is no node {section.node}."
-                        f"{suggest(section.node, catalog.NODES)}"
-                    )
-                entries = self._sections.setdefault(section.node, {})
-                entries.update({entry.name: entry for entry in section.entries})
+            self._layers += stage_sections(Path(path), tell=True)
         for node, values in (overrides or {}).items():
-            entries = self._sections.setdefault(node, {})
-            entries.update({name: Entry(name, value, _OPTION) for name, value in values.items()})
+            entries = [Entry(name, value, _OPTION) for name, value in values.items()]
+            self._layers.append(Section(node, entries, _OPTION))
+        for section in self._layers:
+            own = self._sections.setdefault(section.node, {})
+            own.update({entry.name: entry for entry in section.entries})
         self._check_shared_names()
 
     def nodes(self, sources: bool = True) -> list[str]:
@@ -58,11 +57,16 @@ class Configuration:
     def parameters(self, node: str) -> dict[str, Any]:
         """The values given for a node, checked and in their declared types."""
         declared = _declared(node)
-        shared = self._sections[EVERY_NODE]
-        entries = {name: shared[name] for name in shared if name in declared or is_ros_own(name)}
-        entries.update(self._sections.get(node, {}))
-        if node == catalog.PREPROCESSOR and "use_mag" in self._sections.get(catalog.ESTIMATOR, {}):
-            entries.setdefault("use_mag", self._sections[catalog.ESTIMATOR]["use_mag"])
+        entries: dict[str, Entry] = {}
+        for section in self._layers:
+            for entry in section.entries:
+                is_shared = entry.name in declared or is_ros_own(entry.name)
+                if (
+                    section.node == node
+                    or (section.node == EVERY_NODE and is_shared)
+                    or self._is_inherited(node, section.node, entry.name)
+                ):
+                    entries[entry.name] = entry
         values = {}
         for name, value, place in entries.values():
             if name not in declared and not is_ros_own(name):
@@ -91,6 +95,11 @@ class Configuration:
         except InputError as error:
             raise InputError(f"{self._origin(node)}: {error}") from error
 
+    def _is_inherited(self, node: str, origin: str, name: str) -> bool:
+        """The preprocessor expects a magnetometer as the estimator does, unless it is told."""
+        is_that = (node, origin, name) == (catalog.PREPROCESSOR, catalog.ESTIMATOR, "use_mag")
+        return is_that and name not in self._sections.get(node, {})
+
     def _origin(self, node: str) -> str:
         entries = self._sections.get(node, {}).values()
         places = [entry.place for entry in entries if entry.place != _OPTION]
@@ -105,8 +114,14 @@ class Configuration:
             known.update(_declared(node))
             unknown -= known
         for name in sorted(unknown):
-            place = self._sections[EVERY_NODE][name].place
-            raise InputError(f"{place}: no node has a parameter {name}.{suggest(name, known)}")
+            entry = self._sections[EVERY_NODE][name]
+            if is_near(name, known):
+                message = f"{entry.place}: no node has a parameter {name}.{suggest(name, known)}"
+                if not any(each.beside_others for each in self._layers if entry in each.entries):
+                    raise InputError(message)
+                log.warning("%s", message)
+            else:
+                log.info("%s: %s is none of our parameters, so it is left out.", entry.place, name)
 
 
 def is_ros_own(name: str) -> bool:

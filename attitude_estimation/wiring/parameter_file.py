@@ -17,6 +17,8 @@ EVERY_NODE = "**"
 MAX_BYTES = 1 << 20
 _MARKER = "ros__parameters"
 _MAX_DEPTH = 8
+_MAX_ITEMS = 100_000
+_MAX_NAME, _MAX_DIGITS, _MAX_CHARACTERS = 256, 100, 4096
 
 
 class Entry(NamedTuple):
@@ -33,6 +35,8 @@ class Section(NamedTuple):
     node: str  # without its namespace, or EVERY_NODE
     entries: list[Entry]
     place: str
+    fault: InputError | None = None  # why its entries cannot be read, should they be wanted
+    beside_others: bool = False  # its file serves other packages' nodes too
 
 
 def read_sections(path: Path) -> list[Section]:
@@ -58,7 +62,9 @@ def read_sections(path: Path) -> list[Section]:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
         raise InputError(f"{path}:{line}: not valid YAML: {error.problem}.{hint}") from error
-    except (yaml.YAMLError, RecursionError) as error:
+    except InputError:
+        raise
+    except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: not a YAML text: {error}") from error
 
 
@@ -87,13 +93,13 @@ class _Reader:
 
     def __init__(self, path: Path, loader: yaml.SafeLoader) -> None:
         self._path, self._loader = path, loader
+        self._items = 0
 
     def sections(self, tree: yaml.Node, name: str, depth: int) -> Iterator[Section]:
         for key, child, place in self._children(tree, depth):
             if key == _MARKER and name:
                 node = name.rstrip("/").rpartition("/")[2]
-                entries = [] if child.value == "" else list(self._entries(child, "", depth + 1))
-                yield Section(EVERY_NODE if node == "*" else node, entries, place)
+                yield self._section(EVERY_NODE if node == "*" else node, child, place, depth + 1)
             elif isinstance(child, yaml.MappingNode) and not (
                 key == _MARKER or key.lower().startswith("ros_param")
             ):
@@ -104,6 +110,20 @@ class _Reader:
                     f"{_MARKER}, and under that the parameters.{suggest(key, [_MARKER])}"
                 )
 
+    def _section(self, node: str, tree: yaml.Node, place: str, depth: int) -> Section:
+        try:
+            entries = [] if tree.value == "" else list(self._entries(tree, "", depth))
+        except InputError as error:
+            self._spend(place)
+            return Section(node, [], place, error)
+        return Section(node, entries, place)
+
+    def _spend(self, place: str) -> None:
+        """Aliases let a small file unfold without end."""
+        self._items += 1
+        if self._items > _MAX_ITEMS:
+            raise InputError(f"{place}: over {_MAX_ITEMS} values once its aliases are written out")
+
     def _entries(self, tree: yaml.Node, prefix: str, depth: int) -> Iterator[Entry]:
         for key, child, place in self._children(tree, depth):
             if isinstance(child, yaml.MappingNode):
@@ -112,13 +132,23 @@ class _Reader:
                 yield Entry(prefix + key, self._value(child, place, 0), place)
 
     def _value(self, tree: yaml.Node, place: str, depth: int) -> Any:
+        self._spend(place)
         if isinstance(tree, yaml.SequenceNode) and depth < 2:
             return [self._value(item, place, depth + 1) for item in tree.value]
         if not isinstance(tree, yaml.ScalarNode):
             raise InputError(f"{place}: a list may hold numbers, text or rows of numbers only")
         if tree.tag.endswith(":timestamp"):
             return tree.value
-        return self._loader.construct_object(tree)
+        is_number = tree.tag.endswith((":int", ":float"))
+        if len(tree.value) > (_MAX_DIGITS if is_number else _MAX_CHARACTERS):
+            raise InputError(f"{place}: a value of {len(tree.value)} characters is too long")
+        try:
+            return self._loader.construct_object(tree)
+        except yaml.MarkedYAMLError as error:
+            raise InputError(f"{place}: not valid YAML: {error.problem}.") from error
+        except (ValueError, LookupError) as error:
+            kind = tree.tag.rpartition(":")[2]
+            raise InputError(f"{place}: {tree.value[:40]!r} is no {kind}") from error
 
     def _children(self, tree: yaml.Node, depth: int) -> Iterator[tuple[str, yaml.Node, str]]:
         if not isinstance(tree, yaml.MappingNode) or depth > _MAX_DEPTH:
@@ -127,7 +157,10 @@ class _Reader:
         seen = set()
         for key, child in tree.value:
             place = f"{self._path}:{key.start_mark.line + 1}"
-            name = str(key.value).strip()
+            self._spend(place)
+            if not isinstance(key, yaml.ScalarNode) or len(key.value) > _MAX_NAME:
+                raise InputError(f"{place}: expected a name before the colon")
+            name = key.value.strip()
             if name in seen:
                 raise InputError(f"{place}: {name} is given twice; remove one")
             seen.add(name)
