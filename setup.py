@@ -17,6 +17,7 @@ NODES = (
     "attitude_estimator",
     "simulator",
     "pipeline",
+    "replay_starter",
     "imu_filter_madgwick_node",
     "complementary_filter_node",
 )

@@ -19,7 +19,7 @@ LAYERS = [
     {"cli"},
 ]
 LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
-ROS = re.compile(r"rclpy|rcl_interfaces|tf2_ros|launch|launch_ros|ament_\w+|\w+_msgs|\w+_srvs")
+ROS = re.compile(r"rclpy|tf2_ros|launch|launch_ros|ament_\w+|\w+_msgs|\w+_srvs|\w+_interfaces")
 PEERS = {"vqf", "imufusion", "ahrs", "doa_py"}
 
 

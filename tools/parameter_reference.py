@@ -14,8 +14,13 @@ This page is generated: `.venv/bin/python tools/parameter_reference.py`.
 
 A parameter file has a section for each node that should run; `attitude_estimator` always runs, and
 `imu_preprocessor` whenever the method needs an IMU. Values under `/**` go to every node that has a
-parameter of that name. Several files may be given, and later ones win. A whole number serves where
-a float is meant. Parameters are read at start, unless [the drop-in](imu-tools.md) says otherwise.
+parameter of that name. Several files may be given, and later ones win; within one file, a node's
+own section wins over `/**`. Other packages' sections are passed over, and the output of
+`ros2 param dump` loads as it is. A whole number serves where a float is meant, and `null` leaves a
+value unset.
+
+Those marked *Live* can be [set while the node runs](nodes.md#while-it-runs); the rest are read at
+the start.
 
 For each sensor, `imu_preprocessor` computes `R(mounting) · matrix · (unit_scale · raw - bias)`.
 """
@@ -47,7 +52,8 @@ def page() -> str:
         lines += [f"## {node}\n", "| name | default | unit | allowed | meaning |", "|---" * 5 + "|"]
         for each in parameters(declaration):
             default = "unset" if each.default in (None, (), "") else f"`{text(each.default)}`"
-            cells = f"`{each.name}`", default, each.unit, allowed(each), each.help
+            meaning = f"{each.help} *Live.*" if each.live else each.help
+            cells = f"`{each.name}`", default, each.unit, allowed(each), meaning
             lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
         lines.append("")
     return "\n".join(lines)

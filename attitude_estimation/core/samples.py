@@ -23,6 +23,14 @@ UNKNOWN_COVARIANCE = (0.0,) * 9
 UNKNOWN_ANGLE_VARIANCE = np.pi**2 / 3  # of an angle spread evenly round the circle
 UNMEASURED_SPEED_VARIANCE = 100.0**2  # m²/s², of the vertical beside a speed and course alone
 
+_MERGED_VARIANCE = 2.0**21
+
+
+def merged_covariance(count: int) -> tuple[float, ...]:
+    """The gyro covariance that marks a row as the mean of so many dropped samples."""
+    large, number = _MERGED_VARIANCE, float(count)
+    return large, number, 0.0, number, large, 0.0, 0.0, 0.0, large
+
 
 class Sample:
     """Base of everything on a topic."""
@@ -42,6 +50,12 @@ class Imu(Sample):
     clipped: NDArray[np.uint8] | None = None  # (n,) of GYRO_CLIPPED | ACCEL_CLIPPED
     gyro_covariance: tuple[float, ...] = UNKNOWN_COVARIANCE  # as the driver states it, row-major
     accel_covariance: tuple[float, ...] = UNKNOWN_COVARIANCE
+
+    @property
+    def merged(self) -> int:
+        """How many dropped samples each row is the mean of; 0 for ordinary rows."""
+        variance, count = self.gyro_covariance[:2]
+        return int(count) if variance == _MERGED_VARIANCE and 0 < count < variance else 0
 
     def rows(self, index: Any) -> Imu:
         """The rows that a slice or mask picks."""

@@ -34,6 +34,10 @@ class Stage:
         """The input has ended: return anything held back."""
         return []
 
+    def configure(self, settings: Any) -> None:
+        """Take settings that differ in those declared `live`. `inputs` and `outputs` may change."""
+        raise NotImplementedError
+
     def reset(self) -> None:
         """Forget all that was learnt from the samples."""
 

@@ -20,17 +20,17 @@ class EstimatorSettings(Settings):
     """Which method runs, on which aids, and where its result goes."""
 
     method: str = setting("fusion", "The estimator.", choices=tuple(METHODS))
-    use_mag: bool = setting(True, "Use the magnetometer when it has data.")
+    use_mag: bool = setting(True, "Use the magnetometer when it has data.", live=True)
     initial_yaw: float = setting(
         0.0, "Yaw to start from while nothing gives north.", "rad", low=-6.3, high=6.3
     )
     declination: float | None = setting(
         None, "Magnetic declination, east positive. Unset: from the position, if known.", "rad",
-        low=-3.15, high=3.15,
+        low=-3.15, high=3.15, live=True,
     )  # fmt: skip
     position: tuple[float, ...] = setting(
         (), "Latitude, longitude and height for the magnetic model, without gnss/fix.",
-        "deg, deg, m", length=3,
+        "deg, deg, m", length=3, live=True,
     )  # fmt: skip
     magnetic_field: tuple[float, ...] = setting(
         (), "The local field (east, north, up) for triad, wahba and redcov. Unset: learnt.", "T",
@@ -43,12 +43,24 @@ class EstimatorSettings(Settings):
         (), "x, y, z of each antenna in the body, measured from the IMU.", "m", columns=3
     )
     use_velocity: bool | None = setting(
-        None, "Use gnss/velocity, taken to be the first antenna's. Unset: fusion does, if it comes."
+        None,
+        "Use gnss/velocity, taken to be the first antenna's. Unset: fusion does, if it comes.",
+        live=True,
     )
-    use_heading: bool = setting(False, "Use the yaw of the Imu messages on the topic heading.")
+    use_heading: bool = setting(
+        False, "Use the yaw of the Imu messages on the topic heading.", live=True
+    )
     heading_offset: float = setting(
-        0.0, "Added to that yaw to give the body's.", "rad", low=-6.3, high=6.3
+        0.0, "Added to that yaw to give the body's.", "rad", low=-6.3, high=6.3, live=True
     )
+    ignored_aids: tuple[str, ...] = setting(
+        (), "Aids to leave out for now, as /diagnostics names them; radio or baseline for all.",
+        live=True,
+    )  # fmt: skip
+    heading_reset_rate: float = setting(
+        0.0, "Spread a reset of the heading over time, at this rate. 0: jump at once.", "rad/s",
+        low=0, live=True,
+    )  # fmt: skip
     gnss_delay: float = setting(
         0.0, "How much later than their true time GNSS samples are stamped.", "s", low=-1, high=1
     )
@@ -63,12 +75,18 @@ class EstimatorSettings(Settings):
         0.5, "The longest step that the gyro is integrated over.", "s", low=0.001
     )
 
+    catch_up: bool = setting(
+        True, "Short of CPU, take the backlog in blocks. Off: sample by sample, however late.",
+        live=True,
+    )  # fmt: skip
     standby: bool = setting(
         True, "Calibrate raw samples in this node while a launched imu_preprocessor is down."
     )
-    publish_tf: bool = setting(True, "Broadcast the attitude on /tf.")
-    fixed_frame: str = setting("odom", "The world frame of poses, markers and TF.")
-    reverse_tf: bool = setting(False, "Broadcast the world as a child of the body instead.")
+    publish_tf: bool = setting(True, "Broadcast the attitude on /tf.", live=True)
+    fixed_frame: str = setting("odom", "The world frame of poses, markers and TF.", live=True)
+    reverse_tf: bool = setting(
+        False, "Broadcast the world as a child of the body instead.", live=True
+    )
 
     fusion: FusionSettings = group(FusionSettings)
     ekf: EkfSettings = group(EkfSettings)
@@ -86,7 +104,16 @@ class EstimatorSettings(Settings):
         """Whether a velocity is used if it comes."""
         return self.method == "fusion" if self.use_velocity is None else self.use_velocity
 
+    def ignores(self, aid: str) -> bool:
+        return aid in self.ignored_aids or aid.partition("/")[0] in self.ignored_aids
+
     def validate(self) -> None:
+        aids = ["magnetometer", "velocity", "heading", "radio", "baseline"]
+        aids += [f"radio/{name}" for name in self.transmitters]
+        aids += [f"baseline/{name}" for name in self.antennas[1:]]
+        for name in self.ignored_aids:
+            if name not in ("", *aids):  # ROS's tools cannot write an empty list, but can [""]
+                raise InputError(f"ignored_aids has {name}, which is none of {', '.join(aids)}")
         if len(self.antennas) > 1 and len(self.antenna_positions) != 3 * len(self.antennas):
             raise InputError(
                 f"antenna_positions needs x, y, z for each of the {len(self.antennas)} antennas, "

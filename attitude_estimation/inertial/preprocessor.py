@@ -48,19 +48,20 @@ class ImuPreprocessor(Stage):
 
     def __init__(self, settings: PreprocessorSettings) -> None:
         super().__init__(settings)
-        self.inputs = {topics.IMU_RAW: Imu, topics.TF_STATIC: Mountings}
-        self.outputs = {topics.IMU_CALIBRATED: Imu}
         self.optional = {topics.TF_STATIC}
-        if settings.use_mag:
-            self.inputs[topics.MAG_RAW] = self.outputs[topics.MAG_CALIBRATED] = Field
         self._tree = FrameTree()
         self._imu_frame = self._mag_frame = ""
         self._early_field: Field | None = None  # held until the frame to turn it into is known
         self.configure(settings)
 
     def configure(self, settings: PreprocessorSettings) -> None:
-        """Use another calibration from the next sample on."""
         self._settings = settings
+        self.inputs = {topics.IMU_RAW: Imu, topics.TF_STATIC: Mountings}
+        self.outputs = {topics.IMU_CALIBRATED: Imu}
+        if settings.use_mag:
+            self.inputs[topics.MAG_RAW] = self.outputs[topics.MAG_CALIBRATED] = Field
+        for key in list(self.health.problems):  # they were of the old calibration
+            self.health.clear(key)
         gyro, accel = settings.gyro, settings.accel
         self._gyro = _Sensor(gyro, MAX_RATE, GYRO_CLIPPED, gyro.range, _LEAST_GYRO_RANGE)
         self._accel = _Sensor(accel, MAX_ACCEL, ACCEL_CLIPPED, accel.range, _LEAST_ACCEL_RANGE)
@@ -106,7 +107,7 @@ class ImuPreprocessor(Stage):
             accel,
             self._body_frame,
             flags,
-            self._gyro.covariance(raw.gyro_covariance),
+            raw.gyro_covariance if raw.merged else self._gyro.covariance(raw.gyro_covariance),
             self._accel.covariance(raw.accel_covariance),
         )
         self.health.count("IMU samples", count)

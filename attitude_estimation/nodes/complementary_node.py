@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from std_msgs.msg import Bool
@@ -15,19 +16,22 @@ from attitude_estimation.nodes.imu_tools import NO_EFFECT, ImuToolsNode, ImuTool
 class ComplementarySettings(ImuToolsSettings):
     """The parameters of imu_complementary_filter, with its defaults."""
 
-    use_mag: bool = setting(False, "Use the magnetometer when it has data.")
-    publish_tf: bool = setting(False, "Broadcast the attitude on /tf.")
-    do_bias_estimation: bool = setting(True, "Take the learnt bias off the published rates.")
-    gain_acc: float = setting(0.01, NO_EFFECT)
-    gain_mag: float = setting(0.01, NO_EFFECT)
-    bias_alpha: float = setting(0.01, NO_EFFECT)
-    do_adaptive_gain: bool = setting(True, NO_EFFECT)
+    use_mag: bool = setting(False, "Use the magnetometer when it has data.", live=True)
+    publish_tf: bool = setting(False, "Broadcast the attitude on /tf.", live=True)
+    do_bias_estimation: bool = setting(
+        True, "Take the learnt bias off the published rates.", live=True
+    )
+    gain_acc: float = setting(0.01, NO_EFFECT, live=True)
+    gain_mag: float = setting(0.01, NO_EFFECT, live=True)
+    bias_alpha: float = setting(0.01, NO_EFFECT, live=True)
+    do_adaptive_gain: bool = setting(True, NO_EFFECT, live=True)
 
 
 class ComplementaryNode(ImuToolsNode):
     """The world is always north-west-up."""
 
     settings_type = ComplementarySettings
+    initial_yaw = math.pi / 2
 
     def __init__(self, executable: str) -> None:
         super().__init__(executable, "ComplementaryFilterROS")

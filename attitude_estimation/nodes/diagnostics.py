@@ -28,12 +28,6 @@ class Diagnostics:
         array.status = [self._status(name, healths) for name, healths in parts.items()]
         self._publisher.publish(array)
 
-    def others_up(self) -> set[str]:
-        """The nodes of this namespace that have finished starting."""
-        publishers = self._node.get_publishers_info_by_topic(TOPIC)
-        namespace = self._node.get_namespace()
-        return {each.node_name for each in publishers if each.node_namespace == namespace}
-
     def _status(self, part: str, healths: Sequence[Health]) -> DiagnosticStatus:
         node = self._node.get_fully_qualified_name().lstrip("/")
         problems, readings = {}, {}

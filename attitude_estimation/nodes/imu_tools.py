@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.health import log
-from attitude_estimation.core.samples import Attitude, Floats, Imu, Sample, Stamped
+from attitude_estimation.core.samples import Attitude, Floats, Imu, Sample
 from attitude_estimation.core.settings import Settings, parameters, setting
-from attitude_estimation.core.stage import Stage
-from attitude_estimation.estimators.inputs.stage import AttitudeEstimator
 from attitude_estimation.estimators.settings import EstimatorSettings
 from attitude_estimation.formats import messages
 from attitude_estimation.geometry import rotations
 from attitude_estimation.geometry.frames import Q_WORLD_ENU
-from attitude_estimation.inertial.preprocessor import ImuPreprocessor
 from attitude_estimation.inertial.preprocessor_settings import PreprocessorSettings
+from attitude_estimation.nodes.accel_unit import AccelUnit
 from attitude_estimation.nodes.outlet import Outlet
-from attitude_estimation.nodes.parameters import declare, declared_in, report_unknown
+from attitude_estimation.nodes.parameters import declare, declared_in, report_unknown, settings_from
 from attitude_estimation.nodes.tf_node import TfNode
 from attitude_estimation.wiring import catalog
 
@@ -30,20 +28,26 @@ NO_EFFECT = "Accepted without effect: fusion finds its own gains."
 
 @dataclass(frozen=True)
 class ImuToolsSettings(Settings):
-    """The parameters that both of imu_tools' filters have."""
+    """The parameters that both of imu_tools' filters have, and one that keeps yaw as smooth."""
 
-    fixed_frame: str = setting("odom", "The world's frame in TF.")
-    reverse_tf: bool = setting(False, "Broadcast the world as a child of the IMU instead.")
+    fixed_frame: str = setting("odom", "The world's frame in TF.", live=True)
+    reverse_tf: bool = setting(
+        False, "Broadcast the world as a child of the IMU instead.", live=True
+    )
     constant_dt: float = setting(0.0, "Step between samples. 0, or less: use their stamps.", "s")
     publish_debug_topics: bool = setting(False, "Publish the angles and other debug topics.")
     orientation_stddev: float = setting(
-        0.0, "Published instead of the filter's own sigma, unless 0.", "rad", low=0
+        0.0, "Published instead of the filter's own sigma, unless 0.", "rad", low=0, live=True
     )
     time_jump_threshold: float = setting(
         0.0,
         "Stamps that go back further than this, and stay back, restart the filter. 0: 1 s.",
         "s",
     )
+    heading_reset_rate: float = setting(
+        0.5, "Ours: a reset of the heading is spread over time at this rate. 0: jump at once.",
+        "rad/s", low=0, live=True,
+    )  # fmt: skip
 
 
 class ImuToolsNode(TfNode):
@@ -53,40 +57,40 @@ class ImuToolsNode(TfNode):
     """
 
     settings_type: ClassVar[type[ImuToolsSettings]]
-    settable: ClassVar[tuple[str, ...]] = ()
+    initial_yaw: ClassVar[float]  # rad, from east: the peer's for a level IMU without a compass
 
-    def make_stages(self) -> dict[str, Stage]:
-        self.settings: Any = declare(self, self.settings_type, self.given, self.settable)
+    def declare_settings(self) -> set[str]:
+        settable = declare(self, self.settings_type, self.given)
         declared = parameters(self.settings_type)
-        everything = (*declared, *parameters(PreprocessorSettings), *parameters(EstimatorSettings))
-        report_unknown(self.health, self.given, [each.name for each in everything])
+        ours = (*parameters(PreprocessorSettings), *parameters(EstimatorSettings))
+        report_unknown(self.health, self.given, [each.name for each in (*declared, *ours)])
         if idle := [
             each.name for each in declared if each.help == NO_EFFECT and each.name in self.given
         ]:
             log.info("No effect here, since fusion finds its own gains: %s.", ", ".join(idle))
-        peers_own = {each.name for each in declared}
-        self._ours = {name: value for name, value in self.given.items() if name not in peers_own}
-        estimator = {**self.estimator_parameters(), **declared_in(EstimatorSettings, self._ours)}
+        return settable | {each.name for each in ours if each.live}
+
+    def stage_settings(self, given: Mapping[str, Any]) -> dict[str, Settings]:
+        settings = settings_from(self.settings_type, given)
+        peers_own = declared_in(self.settings_type, given)
+        ours = {name: value for name, value in given.items() if name not in peers_own}
+        preprocessor = self.preprocessor_parameters(settings, ours) | ours
+        estimator = self.estimator_parameters(settings) | ours
         return {
-            catalog.PREPROCESSOR: ImuPreprocessor(self.preprocessor_settings()),
-            catalog.ESTIMATOR: AttitudeEstimator(EstimatorSettings.from_parameters(estimator)),
+            catalog.PREPROCESSOR: settings_from(PreprocessorSettings, preprocessor),
+            catalog.ESTIMATOR: settings_from(EstimatorSettings, estimator),
         }
 
-    def preprocessor_parameters(self) -> dict[str, Any]:
+    def preprocessor_parameters(self, settings: Any, ours: Mapping[str, Any]) -> dict[str, Any]:
         """As in imu_tools, the output stays in the IMU's own frame."""
-        return {"base_frame": "", "use_mag": self.settings.use_mag}
+        return {"base_frame": "", "use_mag": settings.use_mag}
 
-    def preprocessor_settings(self) -> PreprocessorSettings:
-        ours = declared_in(PreprocessorSettings, self._ours)
-        return PreprocessorSettings.from_parameters({**self.preprocessor_parameters(), **ours})
-
-    def estimator_parameters(self) -> dict[str, Any]:
-        settings = self.settings
-        same = "use_mag", "publish_tf", "fixed_frame", "reverse_tf"
+    def estimator_parameters(self, settings: Any) -> dict[str, Any]:
+        same = "use_mag", "publish_tf", "fixed_frame", "reverse_tf", "heading_reset_rate"
         values = {name: getattr(settings, name) for name in same}
         values["use_velocity"] = False  # the peer reads no GNSS, so a swap must not start to
         values["constant_dt"] = max(settings.constant_dt, 0.0)
-        values["initial_yaw"] = 0.0 if self.world_name() == "enu" else math.pi / 2
+        values["initial_yaw"] = self.initial_yaw
         if settings.time_jump_threshold > 0:
             values["time_jump_threshold"] = settings.time_jump_threshold
         return values
@@ -103,30 +107,46 @@ class ImuToolsNode(TfNode):
 
     def connect(self) -> None:
         super().connect()
-        self._turn_q = rotations.multiply(self.q_world_enu(), np.eye(4))  # q ↦ q @ this
-        self._turn_axes = rotations.to_matrix(self.q_world_enu())
-        self._is_turned = not np.array_equal(self._turn_axes, np.eye(3))
+        self.settings: Any = settings_from(self.settings_type, self.given)
+        self._debug_outlets: list[Outlet] = []
+        self._unit = None if "accel.unit_scale" in self.given else AccelUnit()
+        self._accel_scale = 1.0
         log.info("The output's world frame is %s.", self.world_name().upper())
         if self.settings.publish_debug_topics:
             self._angles = self.debug_outlet("imu/rpy/filtered", messages.VECTOR3)
 
+    def rewire(self) -> None:
+        super().rewire()
+        self.settings = settings_from(self.settings_type, self.given)
+        self._turn_q = rotations.multiply(self.q_world_enu(), np.eye(4))  # q ↦ q @ this
+        self._turn_axes = rotations.to_matrix(self.q_world_enu())
+        self._is_turned = not np.array_equal(self._turn_axes, np.eye(3))
+        for outlet in self._debug_outlets:
+            outlet.world = self.settings.fixed_frame
+
     def debug_outlet(self, topic: str, type_name: str) -> Outlet:
-        return Outlet(self, topic, Attitude, self.settings.fixed_frame, type_name)
+        self._debug_outlets.append(Outlet(self, topic, Attitude, type_name=type_name))
+        return self._debug_outlets[-1]
 
-    def send(self, samples: list[Stamped]) -> None:
-        for topic, sample in samples:
-            if topic == topics.POSE:
-                self._send_attitude(cast(Attitude, sample))
+    def receive(self, topic: str, sample: Any) -> None:
+        if topic == topics.IMU_RAW and self._unit is not None:
+            self._accel_scale = self._unit.scale(sample)
+            if self._accel_scale != 1:
+                sample.accel = sample.accel * self._accel_scale
+        super().receive(topic, sample)
 
-    def _send_attitude(self, enu: Attitude) -> None:
+    def send_attitude(self, enu: Attitude) -> None:
         attitude = self.in_world(enu)
         if sigma := self.settings.orientation_stddev:
             fixed = np.broadcast_to(sigma**2 * np.eye(3), enu.covariance.shape)
             attitude = replace(attitude, covariance=fixed)
-        if imu := self.adjusted_imu(enu):
+        imu = self.adjusted_imu(enu) or enu.imu
+        if imu is not None and self._accel_scale != 1:  # the peer passes it on as it came
+            imu = replace(imu, accel=imu.accel / self._accel_scale)
+        if imu is not enu.imu:
             attitude = replace(attitude, imu=imu)
         self.outlets[topics.IMU_OUT].publish(attitude)
-        self.broadcast(attitude)
+        self.broadcaster.publish(attitude)
         if self.settings.publish_debug_topics:
             self._angles.publish(attitude)
             self.send_debug(attitude, enu)

@@ -37,11 +37,14 @@ _OTHER_TYPES = {
 }
 _MENDS = {
     topics.MAG_RAW: " Without a magnetometer, set use_mag to false; tilt works either way.",
+    topics.MAG_CALIBRATED: " If imu_preprocessor runs, set its use_mag to true.",
 }
 
 
 class Inlet:
     """A best-effort subscription, which hears reliable publishers too."""
+
+    in_bulk = False
 
     def __init__(
         self,
@@ -62,7 +65,23 @@ class Inlet:
 
     def set_urgency(self, urgency: Urgency) -> None:
         self._urgency = urgency
-        self._loop.watch(self._subscription, urgency)
+        self._loop.watch(self._subscription, urgency, self.in_bulk)
+
+    def drain(self) -> None:
+        """Deliver what has come, ahead of its turn."""
+        self._loop.drain(self._subscription)
+
+    def sent_at(self) -> float:
+        """When the newest message was published, as far as is known, on the monotonic clock."""
+        return time.monotonic()
+
+    def made_good(self, count: int) -> None:
+        """So many messages that did not come here have been found elsewhere."""
+
+    def close(self) -> None:
+        self._loop.watch(self._subscription, None)
+        self._node.destroy_subscription(self._subscription)
+        self._health.clear(f"{self.topic} silent")
 
     def check(self, expected: bool) -> None:
         """Follow the publisher's choice of type, and report silence if messages are `expected`."""
@@ -73,17 +92,17 @@ class Inlet:
             return
         if not expected:
             self._heard_at = now
+            self._health.clear(key)
             if self._kind not in _OTHER_TYPES:
                 return
-        publishers = self._node.get_publishers_info_by_topic(self._name)
+        publishers = self._node.get_publishers_info_by_topic(self.name)
         offered = {publisher.topic_type for publisher in publishers}
         usable = offered.intersection(_OTHER_TYPES.get(self._kind, ()))
         if usable and self._type_name not in offered:
-            self._loop.watch(self._subscription, None)
-            self._node.destroy_subscription(self._subscription)
+            self.close()
             self._subscribe(usable.pop())
         elif now - self._heard_at > _PATIENCE:
-            self._health.warn(key, f"Nothing comes on {self._name}: {self._why(publishers)}")
+            self._health.warn(key, f"Nothing comes on {self.name}: {self._why(publishers)}")
 
     def _why(self, publishers: list[Any]) -> str:
         if not publishers:
@@ -100,7 +119,7 @@ class Inlet:
             if verdict == QoSCompatibility.ERROR:
                 return (
                     f"the QoS of {publisher.node_name} does not match ({reason.rstrip(';')}). Set "
-                    f"qos_overrides.{self._name}.subscription.reliability or .durability to suit."
+                    f"qos_overrides.{self.name}.subscription.reliability or .durability to suit."
                 )
         return (
             f"{publishers[0].node_name} offers it but sends nothing. See that node's diagnostics."
@@ -121,8 +140,8 @@ class Inlet:
             qos_overriding_options=QOS_OVERRIDES,
             raw=self._from_bytes is not None,
         )
-        self._name = self._node.resolve_topic_name(self.topic)
-        self._loop.watch(self._subscription, self._urgency)
+        self.name = self._node.resolve_topic_name(self.topic)
+        self._loop.watch(self._subscription, self._urgency, self.in_bulk)
 
     def _receive(self, message: Any) -> None:
         self.received += 1
@@ -130,27 +149,30 @@ class Inlet:
             decode = self._from_bytes
             sample = decode(message) if decode else messages.decode(self._kind, message)
         except InputError as error:
-            self._health.event(f"malformed messages on {self.topic}", f"{self._name}: {error}")
+            self._note_malformed(str(error))
             return
-        if self._kind is not Mountings:
-            self._mend_stamp(sample)
+        if isinstance(sample.stamp_ns, np.ndarray):
+            sample.stamp_ns[0] = self._sound_stamp(sample.stamp_ns.item())
+        elif self._kind is not Mountings:
+            sample.stamp_ns = self._sound_stamp(sample.stamp_ns)
         self._deliver(self.topic, sample)
 
-    def _mend_stamp(self, sample: Sample) -> None:
-        """Use the time of arrival while the driver's stamps are zero or stuck."""
-        has_rows = isinstance(sample.stamp_ns, np.ndarray)
-        stamp_ns = sample.stamp_ns.item() if has_rows else sample.stamp_ns
+    def _note_malformed(self, fault: str) -> None:
+        self._health.incident(f"malformed messages on {self.topic}", f"{self.name}: {fault}")
+
+    def _sound_stamp(self, stamp_ns: int) -> int:
+        """The time of arrival while the driver's stamps are zero or stuck."""
         if stamp_ns != self._stamp_ns:
             if self._same_stamps:
                 self._health.clear(f"{self.topic} stamps")
             self._stamp_ns, self._same_stamps = stamp_ns, 0
-            return
+            return stamp_ns
         self._same_stamps += 1
-        if stamp_ns == 0 or self._same_stamps > _FROZEN_RUN:  # one zero starts any simulation
-            self._health.warn(
-                f"{self.topic} stamps",
-                f"The stamps on {self._name} stay at {stamp_ns / 1e9:g}, so the time of arrival is "
-                "used. Mend the driver's header.stamp; for an IMU, constant_dt gives even steps.",
-            )
-            now_ns = self._node.get_clock().now().nanoseconds
-            sample.stamp_ns = np.array([now_ns]) if has_rows else now_ns
+        if stamp_ns and self._same_stamps <= _FROZEN_RUN:  # one zero starts any simulation
+            return stamp_ns
+        self._health.warn(
+            f"{self.topic} stamps",
+            f"The stamps on {self.name} stay at {stamp_ns / 1e9:g}, so the time of arrival is "
+            "used. Mend the driver's header.stamp; for an IMU, constant_dt gives even steps.",
+        )
+        return self._node.get_clock().now().nanoseconds

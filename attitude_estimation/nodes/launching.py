@@ -27,12 +27,16 @@ _COMMON: Arguments = {
     "composed": ("false", "Run every stage in one process."),
     "rviz": ("false", "Open RViz."),
     "method": ("", "Replaces the configuration's method."),
+    "respawn": ("false", "Start a node again if it dies."),
+    "output_topic": (topics.IMU_OUT, "Where the attitude goes, as an Imu."),
     "imu_topic": (topics.IMU_RAW, "Where the raw IMU samples are."),
     "mag_topic": (topics.MAG_RAW, "Where the magnetometer's samples are."),
     "fix_topic": (topics.FIX, "Where the vehicle's position is."),
     "velocity_topic": (topics.VELOCITY, "Where its velocity is."),
 }
+_RESPAWN_DELAY = 1.0  # s
 _REMAPPED = {
+    "output_topic": topics.IMU_OUT,
     "imu_topic": topics.IMU_RAW,
     "mag_topic": topics.MAG_RAW,
     "fix_topic": topics.FIX,
@@ -55,6 +59,24 @@ class Launch:
             raise InputError(f"{name}:={self.text(name)} must be true or false")
         return value in ("true", "1")
 
+    def resolve(self, topic: str) -> str:
+        """A topic's full name, in the namespace and after remapping."""
+        return plan.resolve(topic, self.text("namespace"), self._remappings())
+
+    def configuration(
+        self,
+        *configs: str,
+        example: str = "",
+        overrides: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> Configuration:
+        """The user's files are laid over the shipped `configs`, but take the place of `example`."""
+        users = [Path(name).expanduser() for name in self.text("params_file").split(",") if name]
+        names = (*configs, example) if example and not users else configs
+        paths = [plan.shipped("config", name) for name in names] + users
+        method = {"method": self.text("method")} if self.text("method") else {}
+        plan.refuse_loops([topics.IMU_RAW], [topics.IMU_OUT], self.resolve)
+        return Configuration(paths, {catalog.ESTIMATOR: method, **(overrides or {})})
+
     def nodes(
         self,
         *configs: str,
@@ -63,29 +85,30 @@ class Launch:
         sources: bool = True,
         on_end: Any = None,
     ) -> list[Any]:
-        """Our nodes for the shipped `configs` and the user's files, and RViz if it is asked for.
+        """Start all the nodes that a `configuration` needs."""
+        configuration = self.configuration(*configs, example=example, overrides=overrides)
+        processes = plan.processes(configuration, self.flag("composed"), sources)
+        return self.start(configuration, processes, on_end)
 
-        The user's files are laid over `configs`, but take the place of `example`. `on_end` is run
-        when the simulator's flight is over.
-        """
-        users = [Path(name).expanduser() for name in self.text("params_file").split(",") if name]
-        names = (*configs, example) if example and not users else configs
-        paths = [plan.shipped("config", name) for name in names] + users
-        method = {"method": self.text("method")} if self.text("method") else {}
-        configuration = Configuration(paths, {catalog.ESTIMATOR: method, **(overrides or {})})
-        remappings = [(topic, self.text(name)) for name, topic in _REMAPPED.items()]
-        actions = [
-            self.node(
-                PACKAGE,
-                executable,
-                parameters,
-                remappings=[(old, new) for old, new in remappings if old != new],
-                on_exit=on_end if executable in (catalog.SIMULATOR, plan.PIPELINE) else None,
+    def start(
+        self, configuration: Configuration, processes: Iterable[plan.Process], on_end: Any = None
+    ) -> list[Any]:
+        """Our nodes, and RViz if it is asked for. `on_end` runs when a simulated flight is over."""
+        actions, remappings = [], list(self._remappings().items())
+        for executable, parameters in processes:
+            flies = catalog.SIMULATOR in (executable, *parameters.get(catalog.STAGES, ()))
+            ending = on_end if flies else None
+            actions.append(
+                self.node(
+                    PACKAGE,
+                    executable,
+                    parameters,
+                    remappings=remappings,
+                    on_exit=ending,
+                    respawn=self.flag("respawn") and ending is None,
+                    respawn_delay=_RESPAWN_DELAY,
+                )
             )
-            for executable, parameters in plan.processes(
-                configuration, self.flag("composed"), sources
-            )
-        ]
         if self.flag("rviz"):
             frame = configuration.settings(catalog.ESTIMATOR).fixed_frame
             view = ["-d", str(plan.shipped("rviz", "attitude.rviz")), "-f", frame]
@@ -114,6 +137,9 @@ class Launch:
     def optional_node(self, package: str, executable: str, **more: Any) -> Any:
         """Another package's node or, if that is not installed, a line that says so."""
         return self.node(package, executable, **more) if is_installed(package) else missing(package)
+
+    def _remappings(self) -> dict[str, str]:
+        return {old: self.text(name) for name, old in _REMAPPED.items() if self.text(name) != old}
 
 
 def describe(

@@ -7,7 +7,9 @@ rest to the executor a few times a second. `StockLoop` serves where those bindin
 
 from __future__ import annotations
 
+import math
 import os
+import time
 from enum import Enum, auto
 from typing import Any
 
@@ -21,6 +23,7 @@ from attitude_estimation.core.health import log
 TICK = 0.05  # s between rounds of housekeeping
 _MOST_AT_ONCE = 5000  # messages from one topic, so that a flood cannot starve the others
 _MOST_CHORES = 8
+_NO_WAIT = 3e-4  # s
 
 
 class Urgency(Enum):
@@ -39,18 +42,42 @@ class StockLoop:
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
 
-    def watch(self, subscription: Subscription, urgency: Urgency | None) -> None:
-        """Set a subscription's urgency; None before it is destroyed."""
+    def watch(
+        self, subscription: Subscription, urgency: Urgency | None, bulk: bool = False
+    ) -> None:
+        """Set a subscription's urgency; None before it is destroyed.
+
+        A `bulk` one only queues its messages, so it is given all that have come, each with the
+        middleware's facts about it where the loop has them.
+        """
 
     def wait(self, timeout: float) -> None:
         """Run the callbacks of what comes next, or give up after the timeout in seconds."""
+        started = time.monotonic()
         self._executor.spin_once(timeout_sec=timeout)
+        if time.monotonic() - started < _NO_WAIT:  # it was there already, so more may be
+            self._serve(_MOST_AT_ONCE, until=started + TICK)
+
+    def drain(self, subscription: Subscription) -> None:
+        """Run the callback of a subscription's messages, ahead of their turn."""
 
     def read_riders(self) -> None:
         """Run the callbacks of the messages that ride, ahead of their turn."""
 
     def tick(self) -> None:
         """Serve all that does not wake the loop."""
+
+    def _serve(self, most: int, until: float = math.inf) -> None:
+        """Run the executor's callbacks that are ready."""
+        for _ in range(most):
+            try:
+                handler, _, _ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
+            except TimeoutException:
+                return
+            handler()
+            handler.result()
+            if time.monotonic() > until:
+                return
 
 
 class FastLoop(StockLoop):
@@ -65,6 +92,7 @@ class FastLoop(StockLoop):
         self._urgency: dict[Subscription, Urgency] = {}
         self._waking: list[Subscription] = []
         self._riding: list[Subscription] = []
+        self._bulk: set[Subscription] = set()
         self._try_out(node)
         super().__init__(node)
         self.group = _NotForTheExecutor()
@@ -77,16 +105,21 @@ class FastLoop(StockLoop):
         try:
             self.watch(probe, Urgency.WAKES)
             self.wait(0.0)
-            _take(probe)
+            self.drain(probe)
         finally:
             self.watch(probe, None)
             node.destroy_subscription(probe)
 
-    def watch(self, subscription: Subscription, urgency: Urgency | None) -> None:
+    def watch(
+        self, subscription: Subscription, urgency: Urgency | None, bulk: bool = False
+    ) -> None:
         if urgency is None:
             del self._urgency[subscription]
+            self._bulk.discard(subscription)
         else:
             self._urgency[subscription] = urgency
+            if bulk:
+                self._bulk.add(subscription)
         self._waking = [each for each, how in self._urgency.items() if how is Urgency.WAKES]
         self._riding = [each for each, how in self._urgency.items() if how is Urgency.RIDES]
 
@@ -101,23 +134,25 @@ class FastLoop(StockLoop):
         for index, subscription in enumerate(waking):
             if wait_set.is_ready("subscription", index):
                 self.read_riders()
-                _take(subscription)
+                self.drain(subscription, 1)
+
+    def drain(self, subscription: Subscription, most: int = _MOST_AT_ONCE) -> None:
+        take, callback = subscription.handle.take_message, subscription.callback
+        kind, raw, bulk = subscription.msg_type, subscription.raw, subscription in self._bulk
+        for _ in range(_MOST_AT_ONCE if bulk else most):
+            if (taken := take(kind, raw)) is None:
+                return
+            callback(*taken) if bulk else callback(taken[0])
 
     def read_riders(self) -> None:
         for subscription in self._riding:
-            _drain(subscription)
+            self.drain(subscription)
 
     def tick(self) -> None:
         for subscription, urgency in list(self._urgency.items()):
             if urgency is not Urgency.WAKES:
-                _drain(subscription)
-        for _ in range(_MOST_CHORES):
-            try:
-                handler, _, _ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
-            except TimeoutException:
-                return
-            handler()
-            handler.result()
+                self.drain(subscription)
+        self._serve(_MOST_CHORES)
 
 
 def make_loop(node: Node) -> StockLoop:
@@ -135,16 +170,3 @@ class _NotForTheExecutor(ReentrantCallbackGroup):
 
     def can_execute(self, entity: Any) -> bool:
         return not isinstance(entity, Subscription)
-
-
-def _take(subscription: Subscription) -> bool:
-    taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-    if taken is not None:
-        subscription.callback(taken[0])
-    return taken is not None
-
-
-def _drain(subscription: Subscription) -> None:
-    for _ in range(_MOST_AT_ONCE):
-        if not _take(subscription):
-            return

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from rcl_interfaces.msg import SetParametersResult
 
-from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.samples import Attitude, Floats, Imu
 from attitude_estimation.core.settings import setting
 from attitude_estimation.formats import messages
@@ -16,46 +15,55 @@ from attitude_estimation.geometry import rotations
 from attitude_estimation.geometry.earth import GRAVITY
 from attitude_estimation.geometry.frames import Q_WORLD_ENU
 from attitude_estimation.inertial.levelling import compass_yaw, level
-from attitude_estimation.inertial.preprocessor import ImuPreprocessor
+from attitude_estimation.inertial.preprocessor_settings import PreprocessorSettings
 from attitude_estimation.nodes.imu_tools import NO_EFFECT, ImuToolsNode, ImuToolsSettings
-from attitude_estimation.wiring import catalog
+from attitude_estimation.nodes.parameters import settings_from
 
 
 @dataclass(frozen=True)
 class MadgwickSettings(ImuToolsSettings):
     """The parameters of imu_filter_madgwick, with its defaults."""
 
-    use_mag: bool = setting(True, "Use the magnetometer when it has data.")
-    publish_tf: bool = setting(True, "Broadcast the attitude on /tf.")
+    use_mag: bool = setting(True, "Use the magnetometer when it has data.", live=True)
+    publish_tf: bool = setting(True, "Broadcast the attitude on /tf.", live=True)
     world_frame: str = setting("enu", "The world's axes.", choices=tuple(Q_WORLD_ENU))
     stateless: bool = setting(False, "Solve each sample by itself, with method levelling.")
-    remove_gravity_vector: bool = setting(False, "Take gravity off the published acceleration.")
-    yaw_offset: float = setting(0.0, "Turns the output about the world's z axis.", "rad")
-    declination: float = setting(0.0, "Turns it the other way.", "rad")
-    gain: float = setting(0.1, NO_EFFECT, low=0, high=1)
-    zeta: float = setting(0.0, NO_EFFECT, low=-1, high=1)
-    mag_bias_x: float = setting(0.0, "Subtracted from the magnetometer's reading.", "as read")
-    mag_bias_y: float = setting(0.0, "Subtracted from the magnetometer's reading.", "as read")
-    mag_bias_z: float = setting(0.0, "Subtracted from the magnetometer's reading.", "as read")
+    remove_gravity_vector: bool = setting(
+        False, "Take gravity off the published acceleration.", live=True
+    )
+    yaw_offset: float = setting(0.0, "Turns the output about the world's z axis.", "rad", live=True)
+    declination: float = setting(0.0, "Turns it the other way.", "rad", live=True)
+    gain: float = setting(0.1, NO_EFFECT, low=0, high=1, live=True)
+    zeta: float = setting(0.0, NO_EFFECT, low=-1, high=1, live=True)
+    mag_bias_x: float = setting(
+        0.0, "Subtracted from the magnetometer's reading.", "as read", live=True
+    )
+    mag_bias_y: float = setting(
+        0.0, "Subtracted from the magnetometer's reading.", "as read", live=True
+    )
+    mag_bias_z: float = setting(
+        0.0, "Subtracted from the magnetometer's reading.", "as read", live=True
+    )
 
 
 class MadgwickNode(ImuToolsNode):
-    """Any of three world frames, and some parameters that can be set while it runs."""
+    """Any of three world frames."""
 
     settings_type = MadgwickSettings
-    settable = ("gain", "zeta", "mag_bias_x", "mag_bias_y", "mag_bias_z", "orientation_stddev")
+    initial_yaw = 0.0
 
     def __init__(self, executable: str) -> None:
         super().__init__(executable, "imu_filter_madgwick")
 
-    def preprocessor_parameters(self) -> dict[str, Any]:
-        bias = self.settings.mag_bias_x, self.settings.mag_bias_y, self.settings.mag_bias_z
-        scale = float(self.given.get("mag.unit_scale", 1.0))
-        return {**super().preprocessor_parameters(), "mag.bias": np.multiply(bias, scale)}
+    def preprocessor_parameters(self, settings: Any, ours: Mapping[str, Any]) -> dict[str, Any]:
+        bias = settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z
+        scale = settings_from(PreprocessorSettings, ours).mag.unit_scale
+        values = super().preprocessor_parameters(settings, ours)
+        return {**values, "mag.bias": np.multiply(bias, scale)}
 
-    def estimator_parameters(self) -> dict[str, Any]:
-        method = "levelling" if self.settings.stateless else "fusion"
-        return {**super().estimator_parameters(), "method": method}
+    def estimator_parameters(self, settings: Any) -> dict[str, Any]:
+        method = "levelling" if settings.stateless else "fusion"
+        return {**super().estimator_parameters(settings), "method": method}
 
     def world_name(self) -> str:
         return self.settings.world_frame
@@ -66,7 +74,6 @@ class MadgwickNode(ImuToolsNode):
 
     def connect(self) -> None:
         super().connect()
-        self.add_on_set_parameters_callback(self._on_set)
         if self.settings.publish_debug_topics:
             self._unfiltered = self.debug_outlet("imu/rpy/raw", messages.VECTOR3)
             self._pose = self.debug_outlet("imu/orientation_filtered", messages.POSE)
@@ -88,14 +95,3 @@ class MadgwickNode(ImuToolsNode):
         )
         one_shot = replace(enu, q_world_body=rotations.from_euler(angles))
         self._unfiltered.publish(self.in_world(one_shot))
-
-    def _on_set(self, changes: list[Any]) -> SetParametersResult:
-        values = {each.name: each.value for each in changes if each.name in self.settable}
-        try:
-            self.settings = replace(self.settings, **values)
-        except InputError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        if any(name.startswith("mag_bias") for name in values):
-            preprocessor = cast(ImuPreprocessor, self.pipeline.stages[catalog.PREPROCESSOR])
-            preprocessor.configure(self.preprocessor_settings())
-        return SetParametersResult(successful=True)

@@ -18,6 +18,7 @@ from attitude_estimation.core.health import log
 _OWN_CLASSES = {
     "attitude_estimator": "estimator_node:EstimatorNode",
     "pipeline": "pipeline_node:PipelineNode",
+    "replay_starter": "replay_starter:ReplayStarter",
     "imu_filter_madgwick_node": "madgwick_node:MadgwickNode",
     "complementary_filter_node": "complementary_node:ComplementaryNode",
 }
@@ -96,5 +97,6 @@ gnss_baseline = partial(run, "gnss_baseline")
 attitude_estimator = partial(run, "attitude_estimator")
 simulator = partial(run, "simulator")
 pipeline = partial(run, "pipeline")
+replay_starter = partial(run, "replay_starter")
 imu_filter_madgwick_node = partial(run, "imu_filter_madgwick_node")
 complementary_filter_node = partial(run, "complementary_filter_node")

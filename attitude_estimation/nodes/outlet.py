@@ -32,7 +32,7 @@ class Outlet:
         self, node: Node, topic: str, kind: type[Sample], world: str = "odom", type_name: str = ""
     ) -> None:
         """`world` names the frame that attitudes are in; `type_name` replaces the usual type."""
-        self._type_name, self._world = type_name or messages.message_type(topic, kind), world
+        self._type_name, self.world = type_name or messages.message_type(topic, kind), world
         self._class = message_class(self._type_name)
         qos = QoSProfile(depth=queue_depth(kind))
         self._publisher = node.create_publisher(
@@ -53,12 +53,12 @@ class Outlet:
             if self._type_name == messages.IMU and sample.imu is not None:
                 return cdr.encode_imu(sample.imu, sample)
             if self._type_name == messages.POSE_WITH_COVARIANCE:
-                return cdr.encode_pose(sample, self._world)
+                return cdr.encode_pose(sample, self.world)
         elif isinstance(sample, Imu):
             return cdr.encode_imu(sample)
         elif isinstance(sample, Field):
             return cdr.encode_field(sample)
-        rows = messages.encode(self._type_name, sample, self._world)
+        rows = messages.encode(self._type_name, sample, self.world)
         return [fill(self._class(), fields) for _, fields in rows]
 
 

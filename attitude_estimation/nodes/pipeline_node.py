@@ -2,29 +2,49 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from attitude_estimation.core.errors import InputError
-from attitude_estimation.core.settings import suggest
-from attitude_estimation.core.stage import Stage
+from attitude_estimation.core.settings import Settings, suggest
 from attitude_estimation.nodes.estimator_node import EstimatorNode
-from attitude_estimation.nodes.parameters import report_unknown
+from attitude_estimation.nodes.parameters import declare, report_unknown
 from attitude_estimation.wiring import catalog, plan
-from attitude_estimation.wiring.configuration import Configuration
+from attitude_estimation.wiring.configuration import Configuration, is_ros_own
 
 
 class PipelineNode(EstimatorNode):
     """Takes parameter files in `config`, or `stages` and values named `<stage>.<parameter>`."""
 
-    def make_stages(self) -> dict[str, Stage]:
-        files, stages = plan.listed(self.given, plan.CONFIG), plan.listed(self.given, plan.STAGES)
+    def declare_settings(self) -> set[str]:
+        files, stages = (
+            plan.listed(self.given, catalog.CONFIG),
+            plan.listed(self.given, catalog.STAGES),
+        )
         for name in set(stages) - set(catalog.NODES):
             raise InputError(f"there is no stage {name}.{suggest(name, catalog.NODES)}")
         own = [name for name in self.given if name.partition(".")[0] not in catalog.NODES]
-        report_unknown(self.health, own, [plan.CONFIG, plan.STAGES])
+        report_unknown(self.health, own, catalog.NODE_PARAMETERS)
         values = {node: plan.under(node, self.given) for node in catalog.NODES}
         configuration = Configuration(
             map(Path, files),
             {node: values[node] for node in values if values[node] or node in stages},
         )
-        return {node: configuration.stage(node) for node in configuration.nodes()}
+        without = plan.listed(self.given, catalog.WITHOUT)
+        self._stages = [node for node in configuration.nodes() if node not in without]
+        settable: set[str] = set()
+        for node in self._stages:
+            settings_type, given = (
+                type(configuration.settings(node)),
+                configuration.parameters(node),
+            )
+            self.given |= {f"{node}.{name}": given[name] for name in given if not is_ros_own(name)}
+            settable |= declare(self, settings_type, given, f"{node}.")
+        return settable
+
+    def stage_settings(self, given: Mapping[str, Any]) -> dict[str, Settings]:
+        return {
+            node: catalog.stage_type(node).settings_type.from_parameters(plan.under(node, given))
+            for node in self._stages
+        }

@@ -1,100 +1,135 @@
-"""Keeps the estimator fed while `imu_preprocessor` is down."""
+"""Keeps the estimator fed with raw samples wherever `imu_preprocessor`'s do not come."""
 
 from __future__ import annotations
 
 import time
 from collections import deque
-from typing import Any
 
 from attitude_estimation.core import topics
-from attitude_estimation.core.samples import SECOND, Mountings, Stamped
+from attitude_estimation.core.samples import SECOND, Field, Imu
 from attitude_estimation.inertial.preprocessor import ImuPreprocessor
 from attitude_estimation.nodes.loop import Urgency
-from attitude_estimation.nodes.stage_node import StageNode
+from attitude_estimation.nodes.serialised import Message
+from attitude_estimation.nodes.stage_node import Inputs, StageNode
 
 _PATIENCE = 0.1  # s that a raw sample may wait for its calibrated twin
-_CALIBRATED = {topics.IMU_RAW: topics.IMU_CALIBRATED, topics.MAG_RAW: topics.MAG_CALIBRATED}
-_OVERLAP_NS = 5 * SECOND
+_WORTH_A_WARNING = 1.0  # s; anything shorter is a busy moment
+_STARTING = 10.0  # s in which a preprocessor that was never heard may still be starting
+_CAUGHT_UP_NS = SECOND // 20
+_OVERLAP_NS = 5 * SECOND  # a stamp further off is a jump in time
+
+
+class _Twins:
+    """One sensor's two streams."""
+
+    def __init__(self, raw_topic: str) -> None:
+        self.raw_topic = raw_topic
+        self.held: deque[Message] = deque(maxlen=4000)  # raw, and not yet passed on in either form
+        self.newest: int | None = None  # the last stamp passed on
+        self.step_ns = 0  # and how far it lay after the one before
+        self.newest_is_raw = False
+
+    def is_passed(self, stamp_ns: int) -> bool:
+        return self.newest is not None and 0 <= self.newest - stamp_ns < _OVERLAP_NS
+
+    def leaves_a_hole(self, stamp_ns: int) -> bool:
+        return self.newest is not None and 1.5 * self.step_ns < stamp_ns - self.newest < _OVERLAP_NS
 
 
 class Standby:
-    """Holds back the latest raw samples, and calibrates them itself if their twins do not come."""
+    """Merges the two streams by stamp, so that each sample goes on once and in order."""
 
-    def __init__(self, node: StageNode, preprocessor: ImuPreprocessor, deliver: Any) -> None:
-        self._health, self._preprocessor, self._deliver = node.health, preprocessor, deliver
-        self._held: deque[Stamped] = deque(maxlen=4000)
-        self._held_since: float | None = None
-        self._active = False
-        self._newest: dict[str, int] = {}  # by calibrated topic: the last stamp passed on
-        self._ours: set[str] = set()  # topics on which that was a sample calibrated here
-        self._inlets = {
-            topic: node.subscribe(topic, kind, self._receive_raw, Urgency.IDLES)
-            for topic, kind in preprocessor.inputs.items()
-            if kind is not Mountings
-        }
+    def __init__(self, node: StageNode, preprocessor: ImuPreprocessor) -> None:
+        self._node, self.preprocessor = node, preprocessor
+        self._imu, self._mag = _Twins(topics.IMU_RAW), _Twins(topics.MAG_RAW)
+        self._waiting_since: float | None = None
+        self._active_since: float | None = None
+        self._quiet_until = time.monotonic() + _STARTING
 
-    def admits(self, topic: str, sample: Any) -> bool:
-        """See a sample on its way to the estimator, and say whether it is news."""
-        if topic == topics.TF_STATIC:
-            self._preprocessor.process(topic, sample)
-        if topic not in _CALIBRATED.values():
-            return True
-        if topic == topics.IMU_CALIBRATED:
-            if self._active and self._is_ahead(sample):
-                return False  # raw samples from before it still wait here, and its own will follow
-            self._held_since = None
-            if self._active:
-                self._switch(False)
-        if topic in self._ours and self._is_old(topic, sample):
-            return False
-        self._ours.discard(topic)
-        self._newest[topic] = sample.stamp_ns.item()
-        return True
+    @property
+    def is_active(self) -> bool:
+        return self._active_since is not None
+
+    def inputs(self, uses_mag: bool) -> Inputs:
+        """The raw topics, with when each is to be read."""
+        wanted: Inputs = {topics.IMU_RAW: (Imu, Urgency.WAKES if self.is_active else Urgency.IDLES)}
+        if uses_mag:
+            wanted[topics.MAG_RAW] = Field, Urgency.RIDES if self.is_active else Urgency.IDLES
+        return wanted
+
+    def take(self, topic: str, message: Message) -> None:
+        """Take a message of either stream, and hand the node's backlog what is news."""
+        twins = self._imu if topic in (topics.IMU_RAW, topics.IMU_CALIBRATED) else self._mag
+        if topic != twins.raw_topic:
+            self._take_calibrated(twins, topic, message)
+        elif self.is_active:
+            if twins.newest_is_raw or not twins.is_passed(message[0]):
+                self._pass_on(twins, topic, message)
+        elif not twins.is_passed(message[0]):
+            twins.held.append(message)
 
     def tick(self) -> None:
-        if self._held_since is not None and time.monotonic() - self._held_since > _PATIENCE:
-            self._held_since = None
-            held = [each for each in self._held if self._is_awaited(*each)]
-            self._held.clear()
-            for topic, sample in sorted(held, key=lambda each: each[0] == topics.IMU_RAW):
-                self._calibrate(topic, sample)
+        now = time.monotonic()
+        if self._active_since is not None:
+            is_due = now > max(self._active_since + _WORTH_A_WARNING, self._quiet_until)
+            if is_due and "invalid IMU samples" not in self.preprocessor.health.problems:
+                self._node.health.warn(
+                    "standby",
+                    "imu_preprocessor is down or behind, so this node calibrates the raw samples "
+                    "itself until it is back.",
+                )
+        elif not self._imu.held:
+            self._waiting_since = None
+        elif self._waiting_since is None:
+            self._waiting_since = now
+        elif now - self._waiting_since >= _PATIENCE:
+            self._switch(now)
+            for twins in self._mag, self._imu:
+                while twins.held:
+                    self._pass_on(twins, twins.raw_topic, twins.held.popleft())
 
-    def _receive_raw(self, topic: str, sample: Any) -> None:
-        if self._active:
-            self._calibrate(topic, sample)
+    def _take_calibrated(self, twins: _Twins, topic: str, message: Message) -> None:
+        stamp_ns = message[0]
+        if twins is self._imu:
+            self._quiet_until = 0.0
+            if twins.leaves_a_hole(stamp_ns):
+                self._fill_up_to(stamp_ns)
+                if self.is_active and twins.leaves_a_hole(stamp_ns):
+                    return  # the raw samples from before it are still on their way
+        if twins.newest_is_raw and twins.is_passed(stamp_ns):
+            if twins is self._imu and stamp_ns + _CAUGHT_UP_NS >= (twins.newest or 0):
+                self._switch(None)
             return
-        self._held.append((topic, sample))
-        if topic == topics.IMU_RAW and self._held_since is None and self._is_awaited(topic, sample):
-            self._held_since = time.monotonic()
+        self._pass_on(twins, topic, message)
+        if twins.step_ns < 0 and (raw := self._node.inlets.get(twins.raw_topic)):
+            raw.drain()  # time went back, so what is held would seem to lie ahead
+            twins.held.clear()
+        while twins.held and not 0 < twins.held[0][0] - stamp_ns < _OVERLAP_NS:
+            twins.held.popleft()
+        if twins is self._imu:
+            self._switch(None)
+            if len(twins.held) * twins.step_ns < 2 * _PATIENCE * SECOND:
+                self._waiting_since = None
 
-    def _calibrate(self, raw_topic: str, raw: Any) -> None:
-        for topic, sample in self._preprocessor.process(raw_topic, raw):
-            if topic == topics.IMU_CALIBRATED and not self._active:
-                self._switch(True)
-            self._ours.add(topic)
-            self._newest[topic] = sample.stamp_ns.item()
-            self._deliver(topic, sample)
+    def _fill_up_to(self, stamp_ns: int) -> None:
+        """A calibrated sample was lost, or these come while the raw ones are still unread."""
+        imu, filled = self._imu, 0
+        self._node.inlets[topics.IMU_RAW].drain()
+        # After a hole its twin is taken too, since it may be the mean of what was dropped.
+        while imu.held and imu.held[0][0] < stamp_ns + bool(filled):
+            if not imu.is_passed((message := imu.held.popleft())[0]):
+                self._pass_on(imu, topics.IMU_RAW, message)
+                filled += 1
+        self._node.inlets[topics.IMU_CALIBRATED].made_good(filled)
 
-    def _is_awaited(self, raw_topic: str, raw: Any) -> bool:
-        newest = self._newest.get(_CALIBRATED[raw_topic])
-        return newest is None or raw.stamp_ns.item() > newest
+    def _pass_on(self, twins: _Twins, topic: str, message: Message) -> None:
+        twins.step_ns = 0 if twins.newest is None else message[0] - twins.newest
+        twins.newest, twins.newest_is_raw = message[0], topic == twins.raw_topic
+        self._node.backlog.add(topic, message)
 
-    def _is_old(self, topic: str, sample: Any) -> bool:
-        return 0 <= self._newest[topic] - sample.stamp_ns.item() < _OVERLAP_NS
-
-    def _is_ahead(self, imu: Any) -> bool:
-        return 0 < imu.stamp_ns.item() - self._newest[topics.IMU_CALIBRATED] < _OVERLAP_NS
-
-    def _switch(self, active: bool) -> None:
-        self._active = active
-        for topic, inlet in self._inlets.items():
-            urgent = Urgency.WAKES if topic == topics.IMU_RAW else Urgency.RIDES
-            inlet.set_urgency(urgent if active else Urgency.IDLES)
-        if active:
-            self._health.warn(
-                "standby",
-                "imu_preprocessor is down or behind, so this node calibrates the raw samples "
-                "itself until it is back.",
-            )
-        else:
-            self._health.clear("standby")
+    def _switch(self, active_since: float | None) -> None:
+        if active_since != self._active_since:
+            self._active_since, self._waiting_since = active_since, None
+            self._node.health.clear("standby")
+            for topic, (_, urgency) in self.inputs(topics.MAG_RAW in self._node.inlets).items():
+                self._node.inlets[topic].set_urgency(urgency)

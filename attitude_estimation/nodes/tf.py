@@ -8,7 +8,7 @@ from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from tf2_msgs.msg import TFMessage
 
 from attitude_estimation.core import topics
@@ -17,35 +17,60 @@ from attitude_estimation.core.samples import Attitude, Mountings
 from attitude_estimation.formats import messages
 from attitude_estimation.geometry import rotations
 from attitude_estimation.geometry.tree import FrameTree
+from attitude_estimation.nodes.loop import StockLoop, Urgency
 from attitude_estimation.nodes.outlet import fill
 
 _LISTEN_FOR = 3.0  # s; hearing our own /tf all the time would cost as much as sending it
 _LISTEN_EVERY = 30.0
+_RECORDED_QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class AttitudeBroadcaster:
     """Joins the world to the root of the robot's static tree, so that no frame is torn off it."""
 
-    def __init__(self, node: Node, health: Health, fixed_frame: str, reverse: bool) -> None:
+    def __init__(self, node: Node, health: Health) -> None:
         self._node, self._health = node, health
-        self._fixed_frame, self._reverse = fixed_frame.lstrip("/"), reverse
-        self._send = _sender(node)
+        self._is_on, self._fixed_frame, self._reverse = False, "", False
+        self._send: Any = None
+        self._recorded: deque[TransformStamped] = deque(maxlen=10_000)
         self._message = TransformStamped()
         self._tree = FrameTree()
         self._body: str | None = None
         self._parent = self._child = ""
+        self._robot: set[str] = set()  # the body, and the root of its static tree
         self._q_body_root: Any = None
         self._sent: deque[tuple[int, float]] = deque(maxlen=5000)
         self._listener: Any = None
         self._listened_at, self._publishers, self._rival_heard = 0.0, 0, False
+
+    def configure(self, is_on: bool, fixed_frame: str, reverse: bool) -> None:
+        wanted = is_on, fixed_frame.lstrip("/"), reverse
+        if wanted != (self._is_on, self._fixed_frame, self._reverse):
+            self._is_on, self._fixed_frame, self._reverse = wanted
+            self._body, self._child = None, ""
+            self._health.clear("tf parent")
+            self._health.clear("tf rival")
+        if is_on:
+            self._send = self._send or _sender(self._node)
+
+    def pass_on(self, topic: str, loop: StockLoop) -> None:
+        """Broadcast the recorded transforms on that topic too, except those that ours replaces."""
+        self._send = self._send or _sender(self._node)
+        subscription = self._node.create_subscription(
+            TFMessage, topic, self._pass_on, _RECORDED_QOS, callback_group=loop.group
+        )
+        loop.watch(subscription, Urgency.WAKES)
 
     def add_mountings(self, mountings: Mountings) -> None:
         self._tree.add(mountings.links)
         self._body = None
 
     def publish(self, attitude: Attitude) -> None:
+        if not self._is_on:
+            return
         if attitude.frame != self._body:
             self._attach(attitude.frame)
+            self._pass_on(TFMessage())
         if self._parent == self._child:
             return
         q = attitude.q_world_body
@@ -56,7 +81,7 @@ class AttitudeBroadcaster:
         for stamp_ns, row in zip(attitude.stamp_ns.tolist(), q.tolist(), strict=True):
             self._sent.append((stamp_ns, row[0]))
             fields = messages.transform(stamp_ns, self._parent, self._child, row)
-            self._send(fill(self._message, fields))
+            self._send([fill(self._message, fields)])
 
     def check(self) -> None:
         """Now and then, listen for anyone else who gives our child frame a parent."""
@@ -77,16 +102,36 @@ class AttitudeBroadcaster:
                 TFMessage, topics.TF, self._hear, qos_profile_sensor_data
             )
 
+    def _pass_on(self, message: TFMessage) -> None:
+        self._recorded.extend(message.transforms)
+        if self._is_on and not self._child:
+            return  # the first attitude will show which frame is ours
+        kept = [each for each in self._recorded if not (self._is_on and self._is_replaced(each))]
+        self._recorded.clear()
+        if kept:
+            self._send(kept)
+
+    def _is_replaced(self, transform: TransformStamped) -> bool:
+        """Whether it has our child, or joins the world to the robot in another way."""
+        ends = [transform.header.frame_id.lstrip("/"), transform.child_frame_id.lstrip("/")]
+        if ends[1] == self._child:
+            return True
+        if self._fixed_frame not in ends:
+            return False
+        ends.remove(self._fixed_frame)
+        return self._tree.root(ends[0])[0] in self._robot
+
     def _hear(self, message: TFMessage) -> None:
         for each in message.transforms:
             mark = messages.stamp_of(each), each.transform.rotation.w
-            if each.child_frame_id.lstrip("/") == self._child and mark not in self._sent:
+            if self._child == each.child_frame_id.lstrip("/") and mark not in self._sent:
                 self._rival_heard = True
                 self._warn("tf rival", each.header.frame_id)
 
     def _attach(self, body: str) -> None:
         self._body, body = body, body.lstrip("/")
         root, q_root_body = self._tree.root(body)
+        self._robot = {root, body}
         world_root, _ = self._tree.root(self._fixed_frame)
         if self._reverse or root == world_root:
             root = body
@@ -113,5 +158,5 @@ def _sender(node: Node) -> Any:
         from tf2_ros import TransformBroadcaster
     except ImportError:
         publisher = node.create_publisher(TFMessage, topics.TF, 100)
-        return lambda transform: publisher.publish(TFMessage(transforms=[transform]))
+        return lambda transforms: publisher.publish(TFMessage(transforms=transforms))
     return TransformBroadcaster(node).sendTransform

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.wiring import catalog
+from attitude_estimation.wiring.catalog import PIPELINE, STAGES, WAIT_FOR, WITHOUT
 from attitude_estimation.wiring.configuration import Configuration, is_ros_own
-
-PIPELINE = "pipeline"
-STAGES = "stages"  # the pipeline's parameter that lists them
-CONFIG = "config"  # or that names its parameter files
-WAIT_FOR = "wait_for"  # nodes that must be up before sources start, and so before silence is odd
 
 
 class Process(NamedTuple):
@@ -24,16 +21,22 @@ class Process(NamedTuple):
 
 
 def processes(
-    configuration: Configuration, composed: bool = False, sources: bool = True
+    configuration: Configuration,
+    composed: bool = False,
+    sources: bool = True,
+    without: Collection[str] = (),
 ) -> list[Process]:
     """A node for each stage or, if `composed`, one pipeline. Bad settings raise `InputError`."""
     given = {}
     for node in configuration.nodes(sources):
+        if node in without:
+            continue
         configuration.settings(node)
         values = configuration.parameters(node).items()
         given[node] = {name: value for name, value in values if value not in (None, ())}
     if composed:
         merged: dict[str, Any] = {STAGES: list(given)}
+        merged.update({WITHOUT: list(without)} if without else {})
         for node, own in given.items():
             merged.update({name: own[name] for name in own if is_ros_own(name)})
             merged.update(_nested(node, own))
@@ -56,6 +59,34 @@ def under(node: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in parameters.items()
         if name.startswith(prefix)
     }
+
+
+def resolve(topic: str, namespace: str, remappings: Mapping[str, str]) -> str:
+    """The full name that a node in that namespace gives a topic."""
+    name = remappings.get(topic, topic)
+    return name if name.startswith("/") else f"/{namespace.strip('/')}/{name}".replace("//", "/")
+
+
+def refuse_loops(
+    inputs: Iterable[str], outputs: Iterable[str], resolve: Callable[[str], str]
+) -> None:
+    """Raise `InputError` if an input and an output have been given one name."""
+    written = {resolve(topic): topic for topic in outputs}
+    for topic in inputs:
+        if (name := resolve(topic)) in written:
+            raise InputError(loop_message(topic, written[name], name))
+
+
+def loop_message(source: str, output: str, name: str) -> str:
+    mend = (
+        "output_topic:=imu/data_filtered, or by remapping imu/data"
+        if output == topics.IMU_OUT
+        else "a remapping"
+    )
+    return (
+        f"The input {source} and the output {output} are both {name}, so the estimate would be "
+        f"fed back as a measurement. Move the output with {mend}."
+    )
 
 
 def listed(parameters: Mapping[str, Any], name: str) -> list[str]:

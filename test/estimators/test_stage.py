@@ -6,7 +6,17 @@ import pytest
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import SECOND, Attitude, Field, Fix, Imu, Vector
+from attitude_estimation.core.samples import (
+    SECOND,
+    Attitude,
+    Field,
+    Fix,
+    Heading,
+    Imu,
+    Vector,
+    merged_covariance,
+)
+from attitude_estimation.estimators.base import Estimator
 from attitude_estimation.estimators.batch import estimate
 from attitude_estimation.estimators.inputs.stage import AttitudeEstimator
 from attitude_estimation.estimators.pairing import Pairing
@@ -159,6 +169,73 @@ def test_a_position_gives_true_north():
         assert np.degrees(yaw(feed(stage, EVEN, 0))[-1]) == pytest.approx(-15, abs=0.5)
         assert stage.health.values["north"].startswith("true")
         assert not said(stage)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "field", "north"),
+    [
+        ({}, False, "none, as no sensor gives it"),
+        ({"declination": 0.1}, False, "none, as no sensor gives it"),
+        ({}, True, "magnetic north"),
+        ({"declination": 0.1}, True, "true north, by the given declination of 5.7°"),
+        ({"use_mag": False, "use_heading": True}, False, "that of the device"),
+    ],
+)
+def test_the_north_that_is_named_is_the_one_that_the_filter_has(parameters, field, north, caplog):
+    caplog.set_level("INFO")
+    stage = stage_with(**parameters)
+    for stamps in EVEN.reshape(-1, 10):
+        if field:
+            feed_field(stage, stamps)
+        if topics.HEADING in stage.inputs:
+            stage.process(topics.HEADING, Heading(int(stamps[0]), 1.0, 1e-4))
+        feed(stage, stamps, 0)
+    assert stage.health.values["north"].startswith(north)
+    assert (caplog.text.count("North is"), caplog.text.count(f"North is {north}")) == (1, 1)
+
+
+class Resetting(Estimator):
+    """Follows a level turn, and steps by 90° at one row and by -20° a little later."""
+
+    yaw = 0.0
+
+    def advance(self, steps):
+        jumps = np.select(
+            [steps.stamp_ns == EVEN[row] for row in (125, 140)], np.radians([90, -20])
+        )
+        yaws = self.yaw + np.cumsum(steps.gyro[:, 2] * steps.dt + jumps)
+        self.yaw, self.heading_jumps = yaws[-1], self.heading_jumps + jumps.sum()
+        q = rotations.from_euler(np.outer(yaws, [0, 0, 1]))
+        return Attitude(steps.stamp_ns, q, np.tile(1e-4 * np.eye(3), (len(q), 1, 1)))
+
+
+@pytest.mark.parametrize("rows", [1, 50, 400])
+def test_a_heading_reset_is_spread_and_the_covariance_covers_the_rest(rows):
+    def run(rate):
+        stage = AttitudeEstimator(EstimatorSettings(heading_reset_rate=rate), Resetting)
+        return Attitude.joined([feed(stage, stamps) for stamps in EVEN.reshape(-1, rows)])
+
+    sudden, spread = run(0.0), run(1.0)
+    assert np.diff(yaw(sudden)).max() > 1.5
+    assert np.diff(yaw(spread))[124:240] == pytest.approx(0.005 + 0.01)
+    rest = yaw(sudden) - yaw(spread)
+    assert np.abs(rest[:125]).max() == np.abs(rest[250:]).max() == 0
+    assert spread.covariance[:, 2, 2] == pytest.approx(1e-4 + rest**2)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"constant_dt": 0.01}])
+def test_the_mean_of_dropped_samples_keeps_their_turn_and_widens_the_covariance(parameters):
+    whole, bridged = stage_with(**parameters), stage_with(**parameters)
+    for stage in whole, bridged:
+        feed(stage, EVEN[:300])
+    mean = Imu(
+        EVEN[379:380], np.array([[0, 0, 0.5]]), UP[None], gyro_covariance=merged_covariance(80)
+    )
+    bridged.process(topics.IMU_CALIBRATED, mean)
+    expected, after = feed(whole, EVEN[300:385]), feed(bridged, EVEN[380:385])
+    assert yaw(after)[-1] == pytest.approx(yaw(expected)[-1], abs=1e-3)
+    assert after.covariance[-1, 0, 0] > 2 * expected.covariance[-1, 0, 0]
+    assert not said(bridged)
 
 
 def test_field_07_a_dip_of_the_wrong_sign_is_named():

@@ -14,7 +14,9 @@ from pathlib import Path
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu, MagneticField
@@ -122,8 +124,12 @@ class Rig:
         )
 
     def await_nodes(self, *names):
-        """Wait until each has reported, and so has found us. The first start includes compiling."""
-        self.until(lambda: all(name in self.statuses for name in names), 240)
+        """Wait until each has found us, and those it waits for. A first start may compile."""
+
+        def is_ready(name):
+            return name in self.statuses and "waiting for" not in self.values(name)
+
+        self.until(lambda: all(map(is_ready, names)), 240)
 
     def listen(self, message_type, topic, qos=5000):
         heard = []
@@ -136,7 +142,7 @@ class Rig:
             outputs = "\n".join(child.output for child in self.children)
             assert time.monotonic() < deadline, f"timed out\n{outputs}"
             assert "Traceback" not in outputs, outputs
-            self.spin(0.02)
+            self.spin(0.01)
 
     def spin(self, seconds):
         deadline = time.monotonic() + seconds
@@ -147,12 +153,53 @@ class Rig:
         self._executor.spin_once(timeout_sec=0.005)
 
     def call(self, service_type, name, request):
+        """Ask until it answers: a server misses a request from a client that it has not found."""
         client = self.node.create_client(service_type, name)
         self.until(client.service_is_ready)
-        self.spin(0.2)  # for the server to find the client in turn
-        answer = client.call_async(request)
-        self.until(answer.done)
-        return answer.result()
+        answers, asked_at = [], -np.inf
+
+        def is_answered():
+            nonlocal asked_at
+            if time.monotonic() > asked_at + 0.5 * len(answers):
+                answers.append(client.call_async(request))
+                asked_at = time.monotonic()
+            return any(answer.done() for answer in answers)
+
+        self.until(is_answered, 240)
+        self.node.destroy_client(client)
+        return next(answer.result() for answer in answers if answer.done())
+
+    def set(self, node, **values):
+        """Set parameters, with __ for a dot; return the reason for each refusal by name."""
+        changes = [
+            Parameter(name.replace("__", "."), value=value).to_parameter_msg()
+            for name, value in values.items()
+        ]
+        request = SetParameters.Request(parameters=changes)
+        results = self.call(SetParameters, f"/{node}/set_parameters", request).results
+        return {
+            name: result.reason
+            for name, result in zip(values, results, strict=True)
+            if not result.successful
+        }
+
+    def await_discovery(self, *topics):
+        """Wait until each node on those topics has found all our publishers and subscriptions.
+
+        DDS announces them in order, so a node that answers a newer client knows the older ones.
+        """
+
+        def others():
+            found = (
+                self.node.get_publishers_info_by_topic,
+                self.node.get_subscriptions_info_by_topic,
+            )
+            ends = [end for topic in topics for find in found for end in find(topic)]
+            return {f"{end.node_namespace.rstrip('/')}/{end.node_name}" for end in ends} - {"/rig"}
+
+        self.until(lambda: not any("UNKNOWN" in name for name in others()))
+        for name in others():
+            self.call(GetParameters, f"{name}/get_parameters", GetParameters.Request())
 
     def mount(self, *links):
         """Publish (parent, child, quaternion) on /tf_static."""
@@ -211,7 +258,7 @@ class Driver:
             ),
             240,
         )
-        self._rig.spin(0.5)  # discovery is one-sided: leave the nodes time to find us too
+        self._rig.await_discovery(self.imu.topic_name, self._output)
         return self
 
     def send(self, stamp_ns, gyro=(0, 0, 0), accel=UP, field=None, **more):

@@ -65,7 +65,10 @@ def test_live_nodes_give_the_same_attitude(shared, estimated, tmp_path, executab
     imu, field = (read_whole(shared / RECORDING, each) for each in (topics.IMU_RAW, topics.MAG_RAW))
     stamps = (imu.stamp_ns[:1000] + ros.START_NS).tolist()
     with ros.rig(tmp_path) as rig:
-        nodes = [rig.run(SCRIPTS / executable) for executable in executables]
+        meeting = "--ros-args", "-p", f"wait_for:={executables}"
+        arguments = meeting if len(executables) > 1 else ()
+        nodes = [rig.run(SCRIPTS / executable, *arguments) for executable in executables]
+        rig.await_nodes(*(executable.removesuffix("_node") for executable in executables))
         driver = ros.Driver(rig).connect()
         out = driver.play(zip(stamps, imu.gyro, imu.accel, field.field, strict=False), ahead=1)
         assert [node.stop() for node in nodes] == [0] * len(nodes)

@@ -90,12 +90,17 @@ def test_every_output_of_the_pipeline_tells_the_same_attitude(rig, stock):
 def test_killing_the_preprocessor_loses_no_sample_and_no_calibration(rig):
     calibration = {"imu_preprocessor": {"mounting": [0.0, 0.0, 0.5]}}
     preprocessor, estimator = plan.processes(Configuration([], calibration))
-    first = rig.start(*preprocessor)
-    rig.start(*estimator)
+    both = {"wait_for": [preprocessor.executable, estimator.executable]}
+    first, _ = (rig.start(name, {**values, **both}) for name, values in (preprocessor, estimator))
+    rig.await_nodes(*both["wait_for"])
     driver = Driver(rig).connect(subscribers=2)
     driver.hold(100, field=NORTH_ALONG_Y)
+    assert not rig.set("imu_preprocessor", gyro__bias="[0, 0, 1e-4]")
+    rig.until(lambda: rig.values("attitude_estimator").get("changes of calibration"))
+    driver.hold(20, field=NORTH_ALONG_Y)
     first.stop(signal.SIGKILL)
     driver.hold(100, field=NORTH_ALONG_Y)
+    assert driver.heard[-1].angular_velocity.z == pytest.approx(-1e-4)
     rig.until(lambda: rig.said("imu_preprocessor is down"))
     rig.start(*preprocessor)
     rig.until(lambda: driver.hold(10, field=NORTH_ALONG_Y) and not rig.said("is down"), 60)
@@ -106,7 +111,7 @@ def test_killing_the_preprocessor_loses_no_sample_and_no_calibration(rig):
     assert degrees_between(driver.heard[-1], rotations.from_euler([0, 0, -0.5])) < 0.5
 
 
-def test_a_returning_preprocessor_that_overtakes_the_raw_samples_leaves_no_gap(rig):
+def test_a_returning_preprocessor_that_overtakes_the_raw_samples_or_loses_some_leaves_no_gap(rig):
     rig.start(*plan.processes(Configuration([], {"imu_preprocessor": {"mounting": [0, 0, 0]}}))[1])
     driver = Driver(rig).connect()
     returning = Driver(rig, frame="base_link", raw=topics.IMU_CALIBRATED).connect()
@@ -114,7 +119,61 @@ def test_a_returning_preprocessor_that_overtakes_the_raw_samples_leaves_no_gap(r
     returning.send(driver.now_ns + 200_000_000)
     rig.spin(0.3)
     driver.hold(40)
+
+    def send_both(lose_calibrated=False):
+        driver.send(driver.now_ns)
+        if not lose_calibrated:
+            returning.send(driver.now_ns, gyro=(1e-6, 0, 0))
+        driver.now_ns += 10_000_000
+
+    def is_back():
+        count = len(driver.heard)
+        send_both()
+        rig.until(lambda: len(driver.heard) > count)
+        return driver.heard[-1].angular_velocity.x == 1e-6
+
+    rig.until(is_back)
+    for index in range(20):
+        send_both(lose_calibrated=index in (5, 6, 12))
+    rig.until(lambda: stamp_of(driver.heard[-1]) == driver.now_ns - 10_000_000)
     assert set(np.diff([stamp_of(message) for message in driver.heard])) == {10_000_000}
+
+
+def test_settings_change_while_it_runs(rig):
+    node = rig.start("pipeline", {"attitude_estimator.use_mag": False})
+    transforms, biases = rig.listen(TFMessage, "/tf"), rig.listen(Vector3Stamped, topics.GYRO_BIAS)
+    driver = Driver(rig).connect()
+    facing_north = {"field": (2e-5, 0, -4e-5), "gyro": (0.01, 0, 0), "step_ns": 50_000_000}
+    assert degrees_between(driver.hold(10, **facing_north)[-1], [1, 0, 0, 0]) < 1
+
+    assert not rig.set(
+        "pipeline",
+        imu_preprocessor__use_mag=True,
+        attitude_estimator__use_mag=True,
+        attitude_estimator__declination=0.25,
+        attitude_estimator__fixed_frame="world",
+    )
+    rig.until(driver.mag.get_subscription_count)
+    last = driver.hold(200, **facing_north)[-1]
+    assert degrees_between(last, rotations.from_euler([0, 0, np.pi / 2 - 0.25])) < 1
+    rig.until(lambda: len(transforms) == 210 and len(biases) == 105)
+    assert transforms[-1].transforms[0].header.frame_id == "world"
+    assert xyz(biases[-1].vector) == pytest.approx([0.01, 0, 0], abs=2e-3)
+
+    refused = rig.set(
+        "pipeline",
+        attitude_estimator__ignored_aids=["magnetometer"],
+        attitude_estimator__publish_tf=False,
+        attitude_estimator__declination=9,
+        attitude_estimator__method="gyro",
+    )
+    assert list(refused) == ["attitude_estimator__declination", "attitude_estimator__method"]
+    assert "at most 3.15" in refused["attitude_estimator__declination"]
+    driver.hold(100, **facing_north)
+    stage = "pipeline: attitude_estimator"
+    rig.until(lambda: stage in rig.statuses and rig.values(stage).get("estimates") == "310")
+    assert (rig.values(stage)["aid magnetometer"], len(transforms)) == ("off", 210)
+    assert "silent" not in node.output
 
 
 def test_two_namespaced_copies_keep_to_their_own_topics(rig):

@@ -1,5 +1,7 @@
 """Field problems that show only with real topics, QoS, clocks and TF."""
 
+import itertools
+
 import numpy as np
 import pytest
 from helpers.ros import NORTH_ALONG_Y, START_NS, UP, Driver, wxyz
@@ -82,8 +84,58 @@ def test_field_20_21_outputs_carry_the_input_stamps_whatever_the_clock_does(rig)
     driver = Driver(rig).connect()
     assert len(driver.hold(20)) == 20  # before there is any clock
     rig.await_nodes("pipeline")
-    for tick in range(2000):
-        clock.publish(fill(Clock(), {"clock": {"sec": 7, "nanosec": tick * 1000}}))
-    driver.hold(20)
+    # Shared memory holds 512 messages of all topics for a busy node, and drops what comes next.
+    for burst in np.arange(2000).reshape(20, -1).tolist():
+        for tick in burst:
+            clock.publish(fill(Clock(), {"clock": {"sec": 7, "nanosec": tick * 1000}}))
+        driver.hold(1)
     stamps = [messages.stamp_of(message) for message in driver.heard]
     assert stamps == list(range(START_NS, START_NS + 400_000_000, 10_000_000))
+
+
+def test_a_paused_clock_excuses_silence_and_a_running_one_does_not(rig):
+    node = rig.start("pipeline", {**STAGES, "use_sim_time": True})
+    clock, ticks = rig.node.create_publisher(Clock, "/clock", 10), itertools.count(1)
+    rig.until(lambda: "pipeline" in rig.statuses and rig.values("pipeline").get("clock"), 240)
+    assert rig.values("pipeline")["clock"] == "paused"
+    assert "WARN" not in node.output
+    rig.until(
+        lambda: (
+            clock.publish(fill(Clock(), {"clock": {"sec": next(ticks)}}))
+            or rig.said("Nothing comes on /imu/data_raw")
+        )
+    )
+    rig.until(lambda: not rig.said("Nothing comes"))
+
+
+@pytest.mark.parametrize("executable", ["attitude_estimator", "imu_filter_madgwick_node"])
+def test_a_node_will_not_be_fed_its_own_output(rig, executable):
+    node = rig.start(executable, arguments=["-r", "imu/data_raw:=/imu/data"])
+    assert node.process.wait(240) == 2
+    assert "are both /imu/data" in node.output
+    assert "output_topic" in node.output
+
+
+def test_a_replay_keeps_the_robots_transforms_but_not_a_recording_of_ours(rig):
+    rig.mount(("base_link", "imu_link", [1, 0, 0, 0]))
+    rig.start("pipeline", {**STAGES, "recorded_tf": "/recorded/tf"})
+    player, heard = (
+        rig.node.create_publisher(TFMessage, "/recorded/tf", 10),
+        rig.listen(TFMessage, "/tf"),
+    )
+    driver = Driver(rig).connect()
+    rig.until(
+        lambda: (
+            rig.statuses and rig.values("pipeline: imu_preprocessor")["body frame"] == "base_link"
+        )
+    )
+    joints = ("map", "odom"), ("odom", "base_link"), ("odom", "imu_link"), ("base_link", "wheel")
+    recorded = [messages.transform(7, *joint, [1, 0, 0, 0]) for joint in joints]
+    player.publish(fill(TFMessage(), {"transforms": recorded}))
+    driver.hold(1)
+    rig.until(lambda: len(heard) == 2)
+    assert {
+        (each.header.frame_id, each.child_frame_id, messages.stamp_of(each))
+        for message in heard
+        for each in message.transforms
+    } == {("map", "odom", 7), ("base_link", "wheel", 7), ("odom", "base_link", START_NS)}

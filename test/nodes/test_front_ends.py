@@ -22,8 +22,12 @@ CONFIG = Path(__file__).parents[2] / "config"
 
 
 def fly(rig, file, **simulator):
-    """Start the nodes of a scenario. Returns it, and each node's plan and process by name."""
-    configuration = Configuration([CONFIG / file], {"simulator": simulator})
+    """Start the nodes of a scenario. Returns it, and each node's plan and process by name.
+
+    They are to answer every sample, however busy the machine is.
+    """
+    overrides = {"simulator": simulator, "**": {"catch_up": False}}
+    configuration = Configuration([CONFIG / file], overrides)
     settings = configuration.settings("simulator")
     nodes = {each.executable: (each, rig.start(*each)) for each in plan.processes(configuration)}
     return scenarios.build(settings.scenario, settings.options), nodes
@@ -39,7 +43,7 @@ def test_the_circle_runs_live_from_iq_samples(rig):
     heard = rig.listen(Imu, "imu/data")
     scenario, nodes = fly(rig, "circle.yaml", scenario="circle", snr=20, duration=3, speed=0.5)
     rig.until(lambda: nodes["simulator"][1].process.poll() == 0, 240)
-    assert len(heard) >= 295
+    rig.until(lambda: len(heard) >= 295)  # the last may still be on their way
     assert np.median(degrees_off(scenario, heard[150:])) < 0.5
 
 

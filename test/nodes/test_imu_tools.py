@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from helpers.ros import NORTH_ALONG_Y, START_NS, UP, Driver, is_loaded, wxyz, xyz
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
 from std_msgs.msg import Bool
 from tf2_msgs.msg import TFMessage
 
@@ -101,16 +99,27 @@ def test_a_madgwick_file_loads_unchanged_and_each_setting_acts(rig):
     assert node.output.count("No effect here") == 1
     assert "gain, zeta" in node.output
 
-    values = {"orientation_stddev": 0.0, "mag_bias_x": 0.0, "gain": 2.0, "use_mag": False}
-    changes = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
-    answer = rig.call(
-        SetParameters, "/imu_filter/set_parameters", SetParameters.Request(parameters=changes)
-    )
-    assert [result.successful for result in answer.results] == [True, True, False, False]
+    refused = rig.set("imu_filter", orientation_stddev=0, mag_bias_x=0.0, gain=2.0, stateless=True)
+    assert list(refused) == ["gain", "stateless"]
     last = driver.hold(30, field=NORTH_ALONG_Y)[-1]
     rig.until(lambda: len(debug[1]) == 60)
     assert debug[1][-1].vector.z == pytest.approx(0.3, abs=1e-3)
     assert last.orientation_covariance[0] not in (0, pytest.approx(0.01))
+    assert not rig.set("imu_filter", yaw_offset=0.0, publish_tf=False)
+    assert yaw_of(driver.hold(1, field=NORTH_ALONG_Y)[-1]) == pytest.approx(-0.2, abs=0.01)
+    assert len(transforms) <= 60
+
+
+def test_like_the_peer_it_takes_acceleration_in_g_and_starts_with_north_on_y(rig):
+    node = rig.start(MADGWICK, {"world_frame": "nwu", "use_mag": False})
+    driver = Driver(rig).connect()
+    assert yaw_of(driver.hold(1, accel=(0, 0, 1.0))[0]) == pytest.approx(-np.pi / 2, abs=1e-3)
+    accel = 0.0, np.sin(0.1), np.cos(0.1)  # a tilt that only the accelerometer sees
+    last = driver.hold(600, accel=accel, step_ns=100_000_000)[-1]
+    assert rotations.to_euler(wxyz(last.orientation))[0] == pytest.approx(0.1, abs=0.01)
+    assert xyz(last.linear_acceleration) == pytest.approx(accel)
+    assert "taken to be in g" in node.output
+    assert "The accelerometer reads 1 m/s²" not in node.output
 
 
 def test_the_complementary_defaults_take_the_bias_off_and_report_rest(rig, rng):

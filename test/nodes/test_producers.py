@@ -70,7 +70,7 @@ def test_field_09_the_gazebo_rover_gets_radio_and_gnss_from_its_pose(rig, rng):
         rig, "", "base_link", reliable, topic_of["Imu"], topic_of["MagneticField"]
     ).connect()
     rig.until(poses.get_subscription_count)
-    rig.spin(0.5)
+    rig.await_discovery(poses.topic_name)
     pose = {"pose": {"orientation": messages.orientation(TRUTH)}}
     for step in range(1, 400):  # Gazebo's clock starts at zero, and its fixes have no covariance
         header = messages.header(step * 20_000_000, "odom")

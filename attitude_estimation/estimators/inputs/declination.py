@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import statistics
 from collections import deque
+from collections.abc import Collection
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from attitude_estimation.geometry import magnetic
 
 _FAR = math.radians(0.1)  # about 10 km, after which the model is asked again
 _CLEAR_DIP = math.radians(15)  # nearer the magnetic equator the dip's sign says little
+_LOOK_EVERY_NS = SECOND // 2
+_SETTLING_NS = 2 * SECOND  # in which an aid may still come, so its lack is not logged
 
 
 class North:
@@ -24,28 +27,58 @@ class North:
 
     def __init__(self, settings: EstimatorSettings, health: Health) -> None:
         self._settings, self._health = settings, health
+        self._model_declination: float | None = None
         self.declination = settings.declination or 0.0
         self._place: tuple[float, float] | None = None
         self._model_dip = 0.0
         self._dips: deque[float] = deque(maxlen=9)
         self._second = -1
+        self._told = ""
+        self._date_ns: int | None = None
+        self.forget()
+
+    def forget(self) -> None:
+        """The estimate starts afresh."""
+        self.is_given = self._is_found = False  # by the user; by any means
+        self._looked_ns: int | None = None
+        self._first_ns = 0
+
+    def configure(self, settings: EstimatorSettings) -> None:
+        before, self._settings = self._settings, settings
+        if (before.position, before.use_mag) != (settings.position, settings.use_mag):
+            self._place = None
+            if self._date_ns is not None:
+                self.start(self._date_ns)
+        self._choose_declination()
 
     def start(self, stamp_ns: int) -> None:
-        """Settle and log the north, now that the date is known."""
+        """Settle the declination, now that the date is known."""
+        self._date_ns = stamp_ns
         if self._settings.position and self._place is None:
             latitude, longitude, height = self._settings.position
             self._locate(math.radians(latitude), math.radians(longitude), height, stamp_ns)
-        if self._settings.declination is not None:
-            self._announce(f"true north, by the given declination of {self._degrees()}")
-        elif self._settings.antennas[1:] or self._settings.transmitters:
-            self._announce("true north, from GNSS")
-        elif "north" not in self._health.values:
-            self._announce(
-                "magnetic north, as no declination or position is known; without a magnetometer "
-                "yaw is relative to the start"
-                if self._settings.use_mag
-                else "arbitrary: use_mag is off, so yaw is relative to the start"
-            )
+
+    def is_due(self, now_ns: int) -> bool:
+        """Whether it is time to `tell` again."""
+        return self._looked_ns is None or now_ns - self._looked_ns > _LOOK_EVERY_NS
+
+    def tell(self, now_ns: int, is_known: bool, aids: Collection[str]) -> None:
+        """Say which north it is, from whether the filter knows its yaw and the aids that it had."""
+        if self._looked_ns is None:
+            self._first_ns = now_ns
+        self._looked_ns = now_ns
+        if is_known:
+            self._is_found, north = True, self._source(aids)
+        elif self._is_found:
+            return  # yaw may have drifted since, but from that north
+        elif aids:
+            north = f"not found yet (from {', '.join(sorted(aids))}), so yaw is relative so far"
+        else:
+            north = "none, as no sensor gives it: yaw is relative to the start"
+        self._health.values["north"] = north
+        if north != self._told and (is_known or now_ns - self._first_ns > _SETTLING_NS):
+            self._told = north
+            log.info("Attitude is body to east-north-up. North is %s.", north)
 
     def add_fix(self, fix: Fix) -> None:
         place = fix.latitude, fix.longitude
@@ -87,20 +120,28 @@ class North:
             self._health.warn("magnetic model", f"{error}. Or set declination.")
             return
         self._model_dip = math.atan2(-up, math.hypot(east, north))
-        if self._settings.declination is None:
-            self.declination = math.atan2(east, north)
-            source = f"the magnetic model's declination of {self._degrees()}"
-            if not magnetic.is_date(stamp_ns):
-                source += (
-                    f" in {int(magnetic.model_year(stamp_ns))} (the stamps hold no date; for a "
-                    "much older log, set declination)"
-                )
-            self._announce(f"true north, by {source}")
+        self._model_declination = math.atan2(east, north)
+        self._choose_declination()
 
-    def _degrees(self) -> str:
-        return f"{math.degrees(self.declination):.1f}°"
+    def _choose_declination(self) -> None:
+        given = self._settings.declination
+        self.declination = (self._model_declination or 0.0) if given is None else given
 
-    def _announce(self, north: str) -> None:
-        if self._health.values.get("north") != north:
-            self._health.values["north"] = north
-            log.info("Attitude is body to east-north-up. North is %s.", north)
+    def _source(self, aids: Collection[str]) -> str:
+        kinds = {name.partition("/")[0] for name in aids}
+        degrees = f"{math.degrees(self.declination):.1f}°"
+        if kinds & {"baseline", "radio"}:
+            return "true north, from GNSS"
+        if "heading" in kinds:
+            return "that of the device on the topic heading"
+        if self.is_given:
+            return "that of the heading that was set"
+        if "magnetometer" in kinds and self._settings.declination is not None:
+            return f"true north, by the given declination of {degrees}"
+        if "magnetometer" in kinds and self._model_declination is not None:
+            return f"true north, by the magnetic model's declination of {degrees}"
+        if kinds == {"magnetometer", "velocity"}:
+            return "magnetic north, until GNSS velocity shows the true one"
+        if "magnetometer" in kinds:
+            return "magnetic north, as no declination or position is known"
+        return "true north, from GNSS velocity" if kinds else "that of initial_yaw"

@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 
 from attitude_estimation.core import topics
-from attitude_estimation.core.health import log
+from attitude_estimation.core.health import Level, log
 from attitude_estimation.core.samples import (
     SECOND,
     Attitude,
     Field,
     Fix,
     Floats,
+    Heading,
     Imu,
     Stamped,
 )
 from attitude_estimation.core.stage import Stage
 from attitude_estimation.estimators.base import Estimator, Observation, Steps
 from attitude_estimation.estimators.inputs.declination import North
+from attitude_estimation.estimators.inputs.heading_ramp import HeadingRamp
 from attitude_estimation.estimators.inputs.rehearsal import rehearse
 from attitude_estimation.estimators.inputs.steps import MAX_LEAD_NS, StepMaker, other_clock
 from attitude_estimation.estimators.inputs.timeline import Timeline
@@ -33,6 +35,8 @@ from attitude_estimation.estimators.settings import EstimatorSettings
 _MAX_WAITING = 10_000  # observations held for an IMU that has not caught up
 _ALIGNED = math.radians(5)  # tilt sigma under which the output is ready
 _HEADING_KNOWN = math.radians(30)
+_GIVEN_HEADING_VARIANCE = math.radians(5) ** 2  # of one that comes with none
+_MAGNETOMETER = "magnetometer"
 
 
 class AttitudeEstimator(Stage):
@@ -54,14 +58,7 @@ class AttitudeEstimator(Stage):
         self._now_ns: int | None = None
         self.reset()
         self.outputs = {topics.POSE: Attitude}
-        self.inputs = dict(self._pairing.inputs)
-        if self._type.needs_imu:
-            self.inputs[topics.IMU_CALIBRATED] = Imu
-        if self._type.needs_imu and settings.use_mag:
-            self.inputs.update({topics.MAG_CALIBRATED: Field, topics.FIX: Fix})
-            self.optional.add(topics.FIX)
-        if settings.takes_velocity and settings.use_velocity is None:
-            self.optional.add(topics.VELOCITY)
+        self._choose_inputs()
 
     def reset(self) -> None:
         settings = self.settings
@@ -80,6 +77,9 @@ class AttitudeEstimator(Stage):
         self._waiting: list[tuple[int, int, str, Any]] = []
         self._latest: Attitude | None = None
         self._now_ns = None
+        self._ramp = HeadingRamp()
+        self._given_heading: Heading | None = None
+        self._north.forget()
         self._misplaced: dict[str, int] = {}
         for key in [key for key in self.health.problems if key.startswith("aid ")]:
             self.health.clear(key)
@@ -88,6 +88,52 @@ class AttitudeEstimator(Stage):
     def used_estimators(self) -> list[Estimator]:
         """Those of `estimators` that have been given a sample."""
         return self.estimators[: -1 if self._now_ns is None else None]
+
+    def configure(self, settings: EstimatorSettings) -> None:
+        self.settings = self.estimator.settings = settings
+        self._pairing = Pairing(settings, self.health)
+        self._north.configure(settings)
+        self._choose_inputs()
+        self._waiting = [each for each in self._waiting if each[2] in self.inputs]
+        if topics.MAG_CALIBRATED not in self.inputs:
+            self.field = None
+
+    def set_heading(self, heading: Heading) -> None:
+        """Take the user's word for the yaw: now, or at the first sample. Its stamp is not used."""
+        if self._type.set_heading is Estimator.set_heading:
+            message = f"Method {self.settings.method} cannot be given a heading; fusion can."
+            self.health.event("headings refused", message)
+        elif not (math.isfinite(heading.yaw) and 0 <= heading.variance < math.inf):
+            message = "The given heading is no rotation, or its variance is no size."
+            self.health.event("headings refused", message)
+        elif self._latest is None:
+            self._given_heading = heading
+        else:
+            self.estimator.set_heading(heading.yaw, heading.variance or _GIVEN_HEADING_VARIANCE)
+            self._north.is_given = True
+            log.info("The heading is set to a yaw of %.1f°.", math.degrees(heading.yaw))
+
+    def _choose_inputs(self) -> None:
+        """Listen to the aids that are on, and find no fault with the silence of the others."""
+        settings, names = self.settings, self._pairing.aid_names
+        self.inputs = {
+            topic: kind
+            for topic, kind in self._pairing.inputs.items()
+            if topic not in names or not settings.ignores(names[topic])
+        }
+        self.optional = {topics.FIX} | (
+            {topics.VELOCITY} if settings.use_velocity is None else set()
+        )
+        on = {name for topic, name in names.items() if topic in self.inputs}
+        if self._type.needs_imu:
+            self.inputs[topics.IMU_CALIBRATED] = Imu
+        if self._type.needs_imu and settings.use_mag and not settings.ignores(_MAGNETOMETER):
+            self.inputs.update({topics.MAG_CALIBRATED: Field, topics.FIX: Fix})
+            on.add(_MAGNETOMETER)
+        self._aids_off = {_MAGNETOMETER, "velocity", "heading", *names.values()} - on
+        self.health.muted = {f"aid {name}" for name in self._aids_off}
+        for key in self.health.muted:
+            self.health.clear(key)
 
     def warm_up(self) -> None:
         rehearse(self._type, self.settings)
@@ -113,11 +159,12 @@ class AttitudeEstimator(Stage):
         values["method"] = self.settings.method
         self._timeline.report()
         for name, record in self.estimator.aids().items():
-            values[f"aid {name}"] = record.state
+            values[f"aid {name}"] = "off" if name in self._aids_off else record.state
             values[f"aid {name} test ratio"] = round(record.test_ratio, 3)
         if self._latest is None:
             values["state"] = "waiting for data"
             return
+        self._tell_north(is_due=True)
         east, north, yaw = np.sqrt(np.abs(np.diagonal(self._latest.covariance[-1])))
         tilt = max(east, north) if self._type.needs_imu else min(east, north)
         values["state"] = "ready" if tilt < _ALIGNED else "aligning"
@@ -130,7 +177,7 @@ class AttitudeEstimator(Stage):
 
     def _process_imu(self, imu: Imu) -> list[Stamped]:
         if self._latest is not None and imu.frame != self._latest.frame:
-            self.health.event(
+            self.health.incident(
                 "frame changes",
                 f"The IMU's frame changed from {self._latest.frame!r} to {imu.frame!r}. Starting "
                 "afresh. If this goes on, two drivers publish on one topic.",
@@ -145,10 +192,17 @@ class AttitudeEstimator(Stage):
             self._north.check_dip(steps)
             self.estimator.declination = self._north.declination
             attitude = self._advance(steps) if self._waiting else self.estimator.advance(steps)
+            attitude = self._ramp.spread(
+                attitude, steps, self.estimator.heading_jumps, self.settings.heading_reset_rate
+            )
             attitude.stamp_ns, attitude.imu, attitude.frame = kept.stamp_ns, kept, kept.frame
             self._latest, self._now_ns = attitude, int(steps.stamp_ns[-1])
             self.health.count("estimates", len(steps.dt))
             made.append((topics.POSE, attitude))
+            if self._given_heading is not None:
+                heading, self._given_heading = self._given_heading, None
+                self.set_heading(heading)
+            self._tell_north()
         return made
 
     def _advance(self, steps: Steps) -> Attitude:
@@ -186,7 +240,9 @@ class AttitudeEstimator(Stage):
         if self._now_ns is None:
             self._north.start(sample.stamp_ns)
         elif self._now_ns - sample.stamp_ns > max(self.settings.time_jump_threshold, 1) * SECOND:
-            self.health.event("restarts", f"The stamps on {topic} went back. Starting afresh.")
+            self.health.event(
+                "restarts", f"The stamps on {topic} went back. Starting afresh.", Level.OK
+            )
             self._start_afresh()
         self._now_ns = sample.stamp_ns
         attitude = self._observe(topic, sample)
@@ -194,6 +250,7 @@ class AttitudeEstimator(Stage):
             return []
         self._latest = attitude
         self.health.count("estimates", len(attitude.stamp_ns))
+        self._tell_north()
         return [(topics.POSE, attitude)]
 
     def _observe(self, topic: str, sample: Any) -> Attitude | None:
@@ -207,6 +264,14 @@ class AttitudeEstimator(Stage):
         name = self._pairing.aid_names[topic]
         self.observed[name] = observation
         return self.estimator.observe(name, observation)
+
+    def _tell_north(self, is_due: bool = False) -> None:
+        if self._latest is None or self._now_ns is None:
+            return
+        if is_due or self._north.is_due(self._now_ns):
+            variance = self._latest.covariance.item(-1) - self._ramp.left**2
+            aids = {*self.observed, *([] if self.field is None else [_MAGNETOMETER])}
+            self._north.tell(self._now_ns, variance < _HEADING_KNOWN**2, aids)
 
     def _announce_velocity(self) -> None:
         if "velocity" not in self.health.values:

@@ -61,19 +61,22 @@ class StepMaker:
 
     def stretches(self, imu: Imu) -> Iterator[Stretch]:
         """Usually one; none if every row is dropped, and one more for each restart."""
-        if len(imu.stamp_ns) >= _MANY_ROWS and (steps := self._tidy_steps(imu)):
+        if len(imu.stamp_ns) >= _MANY_ROWS and not imu.merged and (steps := self._tidy_steps(imu)):
             yield Stretch(imu, steps, False)
             return
         if self._field_block is not None:
             self._queue_block()
         rows: list[tuple[int, int, float, float, float]] = []
         fields: list[list[float] | tuple[float, ...]] = []
-        restart, stamps = False, imu.stamp_ns.tolist()
+        restart, stamps, merged = False, imu.stamp_ns.tolist(), imu.merged
         for row, reading in enumerate(zip(imu.gyro.tolist(), imu.accel.tolist(), strict=True)):
             if not math.hypot(*reading[0], *reading[1]) < 1e6:
                 self._health.count("invalid IMU samples")
                 continue
-            tick = self._timeline.tick(stamps[row], reading == self._previous)
+            if merged:
+                tick = self._timeline.bridge(stamps[row], merged)
+            else:
+                tick = self._timeline.tick(stamps[row], reading == self._previous)
             self._previous = reading
             if tick is None:
                 continue

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_estimation.core.health import Health
+from attitude_estimation.core.health import Health, Level
 from attitude_estimation.core.samples import SECOND, Floats, Stamps
 
 _JUMP_RUN = 3  # samples in a row that must lie far back before time counts as restarted
@@ -16,6 +16,9 @@ _FROZEN_RUN = 100
 _MEMORY = 200  # samples that rate and jitter are averaged over
 _BUNCHED_SHARE = 0.2  # of steps that are next to nothing, above which stamps are arrival times
 _CATCH_UP = 0.02  # share of the lag behind bunched stamps that each step makes up
+# Share of a span whose motion counts as unknown when only the mean rate over it is known. That
+# covers the coning error, about (rate × span)² / 12, for turns of up to a radian in the span.
+_UNSEEN_IN_A_MEAN = 0.1
 
 
 class Tick(NamedTuple):
@@ -67,6 +70,15 @@ class Timeline:
         self._since_gap += 1
         dt = self._even_out(max(step_ns, 0) / SECOND)
         return Tick(self._latest + self.offset_ns, self._constant_dt or dt, 0.0)
+
+    def bridge(self, stamp_ns: int, count: int) -> Tick | None:
+        """Place the mean of so many dropped samples, the last of which had that stamp."""
+        step_ns = 0 if self._latest is None else stamp_ns - self._latest
+        if step_ns <= 0 or (step_ns > self._max_gap_ns + count * self._period * SECOND * 2):
+            return self.tick(stamp_ns, False)
+        self._latest = stamp_ns
+        dt = count * self._constant_dt or step_ns / SECOND
+        return Tick(stamp_ns + self.offset_ns, dt, _UNSEEN_IN_A_MEAN * dt)
 
     def report(self) -> None:
         """Put rate and jitter into the health's readings."""
@@ -129,7 +141,7 @@ class Timeline:
         return dt
 
     def _skip(self, stamp_ns: int, gap: float) -> Tick:
-        self._health.event(
+        self._health.incident(
             "gaps",
             f"The IMU's stamps leap {gap:.3g} s ahead: samples were lost, or the clock was set. "
             "The attitude is kept and its covariance widened. For a slow IMU, raise max_gap.",
@@ -154,6 +166,7 @@ class Timeline:
             self._health.event(
                 "restarts",
                 f"{seen}, as when a bag loops or a simulator is reset. Starting afresh.",
+                Level.OK,
             )
             self._start(stamp_ns)
             return Tick(stamp_ns, 0.0, 0.0, restart=True)
