@@ -5,9 +5,10 @@ from __future__ import annotations
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rclpy
@@ -18,7 +19,7 @@ from attitude_estimation.core import topics
 from attitude_estimation.core.health import Health
 from attitude_estimation.core.samples import SECOND, Field, Imu
 from attitude_estimation.nodes.inlet import Inlet
-from attitude_estimation.nodes.loop import make_loop
+from attitude_estimation.nodes.loop import Urgency, make_loop
 from attitude_estimation.nodes.outlet import Outlet
 from attitude_estimation.wiring import plan
 from attitude_estimation.wiring.configuration import Configuration
@@ -82,6 +83,21 @@ class Driver(Node):
         self._stamp_ns = time.time_ns()
         self._sent_at: dict[int, float] = {}
         self._latencies: list[float] = []
+        self._sends: list[tuple[int, float]] = []  # stamps, and when
+        self._answers: list[tuple[int, float]] = []
+
+    def listen(self, message_type: type, topic: str, callback: Callable[[Any], None]) -> None:
+        group = self._loop.group
+        subscription = self.create_subscription(
+            message_type, topic, callback, 100, callback_group=group
+        )
+        self._loop.watch(subscription, Urgency.WAKES)
+
+    def delays(self) -> np.ndarray:
+        """For each sample of the last `play`, the seconds until an attitude as new came."""
+        stamps, sent_at = map(np.array, zip(*self._sends, strict=True))
+        answered, heard_at = map(np.array, zip(*self._answers, (stamps[-1], np.inf), strict=True))
+        return heard_at[np.searchsorted(answered, stamps)] - sent_at
 
     def await_answer(self) -> None:
         """Send at 100 Hz until a sample comes back."""
@@ -93,13 +109,18 @@ class Driver(Node):
             self._loop.wait(0.01)
 
     def play(
-        self, rate: float, seconds: float, field_every: int = 1, in_flight: int | None = None
+        self,
+        rate: float,
+        seconds: float,
+        field_every: int = 1,
+        in_flight: int | None = None,
+        patience: float = 2.0,
     ) -> np.ndarray:
         """Send in real time, or as fast as `in_flight` unanswered samples allow.
 
-        Returns the latency of each sample that came back, in seconds.
+        Returns the latency of each sample that came back within `patience` of the end, in seconds.
         """
-        self._sent_at, self._latencies = {}, []
+        self._sent_at, self._latencies, self._sends, self._answers = {}, [], [], []
         start = time.perf_counter()
         for index in range(round(rate * seconds)):
             if in_flight is None:
@@ -107,7 +128,7 @@ class Driver(Node):
             elif len(self._sent_at) > in_flight:
                 self._drain(in_flight // 2)
             self._send(index, rate, with_field=bool(field_every) and index % field_every == 0)
-        self._drain(0)
+        self._drain(0, patience)
         return np.array(self._latencies)
 
     def _send(self, index: int, rate: float, with_field: bool) -> None:
@@ -119,6 +140,7 @@ class Driver(Node):
             self._mag.publish(Field(stamps, turned + 3e-7 * noise[2]))
         imu = Imu(stamps, np.array([0.0, 0.0, 0.2]) + 0.002 * noise[0], _UP + 0.03 * noise[1])
         self._sent_at[self._stamp_ns] = time.perf_counter()
+        self._sends.append((self._stamp_ns, time.perf_counter()))
         self._imu.publish(imu)
 
     def _listen_until(self, moment: float) -> None:
@@ -126,14 +148,15 @@ class Driver(Node):
         while (left := moment - time.perf_counter()) > 0:
             self._loop.wait(left)
 
-    def _drain(self, down_to: int) -> None:
-        """Wait for the answers; those that take over two seconds count as lost."""
-        deadline = time.perf_counter() + 2.0
+    def _drain(self, down_to: int, patience: float = 2.0) -> None:
+        """Wait for the answers; those that take longer count as lost."""
+        deadline = time.perf_counter() + patience
         while len(self._sent_at) > down_to:
             if time.perf_counter() > deadline:
                 self._sent_at.clear()
             self._loop.wait(0.01)
 
     def _answered(self, topic: str, imu: Imu) -> None:
+        self._answers.append((imu.stamp_ns.item(), time.perf_counter()))
         if (sent_at := self._sent_at.pop(imu.stamp_ns.item(), None)) is not None:
             self._latencies.append(time.perf_counter() - sent_at)

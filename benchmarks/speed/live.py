@@ -9,7 +9,7 @@ import numpy as np
 
 from attitude_estimation.wiring.plan import Process
 from benchmarks.speed import Row
-from benchmarks.speed.driver import DROP_IN, ahrs, cpu_seconds, driver, running
+from benchmarks.speed.driver import DROP_IN, ahrs, cpu_seconds, driver, resident_mib, running
 
 RATE, SECONDS = 500, 10
 
@@ -19,6 +19,7 @@ class Cost(NamedTuple):
     median: float  # ms from our publishing a sample to our hearing the answer
     worst: float  # the 99th percentile of that
     lost: int
+    memory: float  # MiB resident
 
 
 def cost(
@@ -30,15 +31,28 @@ def cost(
         before = cpu_seconds(pids)
         latency = 1e3 * sensor.play(rate, seconds, field_every)
         cpu = 1e6 * (cpu_seconds(pids) - before) / (rate * seconds)
-    return Cost(cpu, *np.percentile(latency, [50, 99]), rate * seconds - len(latency))
+        memory = sum(map(resident_mib, pids))
+    return Cost(cpu, *np.percentile(latency, [50, 99]), rate * seconds - len(latency), memory)
+
+
+def measure_drop_in() -> Iterator[Row]:
+    """The drop-in as plain Python with TF off, between two runs of the relay."""
+    cases = {"no magnetometer": 0, "magnetometer at 100 Hz": 5, "magnetometer at 500 Hz": 1}
+    relays = [cost(None, 0, seconds=5)]
+    costs = {name: cost(DROP_IN, every, seconds=5) for name, every in cases.items()}
+    relays.append(cost(None, 0, seconds=5))
+    cpu, memory = np.mean([(each.cpu, each.memory) for each in relays], axis=0)
+    for name, ours in costs.items():
+        what = f"drop-in, {name}: CPU per sample at {RATE} Hz, {ours.lost} lost"
+        yield Row(what, f"{ours.cpu:.0f} µs", f"relay {cpu:.0f} µs", ours.cpu / cpu, "≤ 0.85")
+    most = max(each.memory for each in costs.values())
+    yield Row("drop-in: memory", f"{most:.0f} MiB", f"relay {memory:.0f} MiB", most / memory, "≤ 2")
 
 
 def measure() -> Iterator[Row]:
     relay = cost(None, 0)
     cases = [
-        ("drop-in, no magnetometer", DROP_IN, 0, "≤ 1"),
-        ("drop-in, magnetometer at 100 Hz", DROP_IN, 5, "≤ 1"),
-        ("drop-in, magnetometer at 500 Hz", DROP_IN, 1, "≤ 1"),
+        ("drop-in, magnetometer at 100 Hz", DROP_IN, 5, "≤ 0.85"),
         ("composed, magnetometer at 100 Hz", ahrs(True, publish_tf=False), 5, ""),
         ("separate, magnetometer at 100 Hz", ahrs(False, publish_tf=False), 5, ""),
     ]
