@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers.ros import NORTH_ALONG_Y, Driver, wxyz
 from rclpy.time import Time
+from sensor_msgs.msg import Imu
 
 from attitude_estimation.geometry import rotations
 
@@ -26,7 +27,15 @@ def launch(rig, file, *arguments):
 def test_each_file_takes_the_common_arguments(rig, file):
     shown = launch(rig, file, "--show-args")
     assert shown.process.wait(60) == 0
-    for name in "namespace", "params_file", "use_sim_time", "composed", "rviz":
+    for name in (
+        "namespace",
+        "params_file",
+        "use_sim_time",
+        "composed",
+        "rviz",
+        "respawn",
+        "output_topic",
+    ):
         assert f"'{name}'" in shown.output
 
 
@@ -44,3 +53,13 @@ def test_a_tf2_listener_sees_the_attitude(rig, composed):
     assert np.degrees(rotations.error_angles(seen, turned)[0]) < 0.5
     assert launched.stop() == 0
     assert "Traceback" not in launched.output
+
+
+def test_a_replay_waits_for_the_nodes_and_gives_every_sample(rig, attitude, tmp_path):
+    pytest.importorskip("ros2bag", reason="rosbag2 comes only with a ROS install")
+    pytest.importorskip("rosbags")
+    assert attitude("simulate", "ahrs", "--duration", 2, "-o", tmp_path / "bag").status == 0
+    heard = rig.listen(Imu, "ahrs")
+    launched = launch(rig, "replay.launch.py", f"bag:={tmp_path / 'bag'}", "output_topic:=ahrs")
+    rig.until(lambda: launched.process.poll() is not None and len(heard) == 400, 120)
+    assert launched.process.returncode == 0
