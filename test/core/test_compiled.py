@@ -89,6 +89,6 @@ def test_the_cache_is_keyed_on_modules_that_only_lend_constants():
     sources = compiled._imported(loop.__name__, set())
     assert {
         "attitude_estimation.geometry.earth",
-        "attitude_estimation.estimators.fusion.horizon",
+        "attitude_estimation.estimators.fusion.eskf.process",
     } <= sources
     assert not any(".cli" in name or ".formats" in name for name in sources)

@@ -1,9 +1,8 @@
-"""The default method: an error-state Kalman filter that takes any mix of aids.
+"""The default method: a bank of invariant error-state Kalman filters that takes any mix of aids.
 
-Read `state` for the frames and the state vector, then `loop` for the order of work. `strapdown` and
-`process` predict; `horizon`, `rest` and `compass` correct from the IMU's own rows, and
-`loaded_start` mends a start in a turn; `models` holds the other aids, which `aiding` takes through
-the `lifecycle`; `kalman` does the algebra.
+docs/methods.md has the equations. `eskf` is one filter, and `aids` what corrects it. `hypotheses`
+weighs several filters by their likelihood, and `seeds` says which to start, and when. `loop` is the
+order of work, `output` what is published, and `filter` the way in.
 """
 
 import importlib

@@ -2,40 +2,51 @@
 
 from __future__ import annotations
 
-from functools import cache
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
 
 import numpy as np
 
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import SECOND, Attitude
+from attitude_estimation.core.samples import SECOND, Attitude, Floats
 from attitude_estimation.estimators.base import AidRecord, Estimator, Observation, Steps
-from attitude_estimation.estimators.fusion import lifecycle
-from attitude_estimation.estimators.fusion import state as layout
-from attitude_estimation.estimators.fusion.aiding import Aiding
+from attitude_estimation.estimators.fusion.aids import lifecycle
+from attitude_estimation.estimators.fusion.aids.lifecycle import Aid
+from attitude_estimation.estimators.fusion.aids.observer import Observer
+from attitude_estimation.estimators.fusion.context import Context
+from attitude_estimation.estimators.fusion.eskf.state import SIZE
+from attitude_estimation.estimators.fusion.eskf.strapdown import ATTITUDE, TIME
 from attitude_estimation.estimators.fusion.loop import run
-from attitude_estimation.estimators.fusion.observing import set_north
-from attitude_estimation.estimators.fusion.record import boxed, shared
+from attitude_estimation.estimators.fusion.output import refresh
 from attitude_estimation.estimators.fusion.reporter import MAGNETOMETER, Reporter
-from attitude_estimation.estimators.fusion.state import TIME, State
-from attitude_estimation.estimators.fusion.tuning import Tuning
+from attitude_estimation.estimators.fusion.search import Search
+from attitude_estimation.estimators.fusion.structures import boxed, shared
+from attitude_estimation.estimators.fusion.tuning import Sensors, Tuning
 from attitude_estimation.estimators.settings import EstimatorSettings
 
-_FIELD_DELAY = 0.02  # s by which a magnetometer may lag the gyro
 _REVIEW_INTERVAL_NS = SECOND // 4  # between looks for aids that have gone silent
+_NO_PREDICTIONS = np.zeros((0, 2, SIZE, SIZE))
 
 
 class Fusion(Estimator):
-    """An error-state Kalman filter that takes any mix of aids."""
+    """A bank of invariant error-state Kalman filters that takes any mix of aids."""
 
     def __init__(
         self, settings: EstimatorSettings, health: Health, tuning: Tuning | None = None
     ) -> None:
         super().__init__(settings, health)
-        self._state = shared(_initial_state(settings, tuning or Tuning()))
-        self._box, self._rest = boxed(self._state), self._state.rest
-        self._aiding = Aiding(self._state, np.array(settings.antenna_positions[:3] or np.zeros(3)))
-        self._reporter = Reporter(self._state, health, settings.gnss_delay)
-        self._declination: float | None = None
+        own = settings.fusion
+        sensors = Sensors(*(float(getattr(own, each.name)) for each in fields(Sensors)))
+        context = self._context = shared(Context(sensors=sensors, tuning=tuning or Tuning()))
+        context.strapdown.now[ATTITUDE] = 1.0
+        self._box, self._rest, self._strapdown = boxed(context), context.rest, context.strapdown
+        self._search = Search(context, settings.initial_yaw)
+        self._bank = self._search.bank
+        antenna = np.array(settings.antenna_positions[:3] or np.zeros(3))
+        self._observer = Observer(context, self._search, antenna, own.velocity_noise)
+        self._reporter = Reporter(context, health, settings.gnss_delay)
         self._review_ns = 0
 
     @property
@@ -44,29 +55,44 @@ class Fusion(Estimator):
         return bool(self._rest.at_rest)
 
     def advance(self, steps: Steps) -> Attitude:
-        if self.declination != self._declination:
-            self._follow_declination()
+        if self.declination != self._search.declination:
+            with self._announcing("a new declination"):
+                self._search.set_declination(self.declination)
+            self._changed(0)
         count = len(steps.dt)
         q, covariance, bias = np.empty((count, 4)), np.empty((count, 3, 3)), np.empty((count, 3))
         row = -1
-        while (row := run(self._box, row + 1, *steps, q, covariance, bias)) >= 0:
-            self._after_row(row)
-        if self._aiding.aids and count and steps.stamp_ns[-1] > self._review_ns:
+        while True:
+            predictions = self._predictions()
+            row = run(self._box, self._bank.members, predictions, row, *steps, q, covariance, bias)
+            if row < 0:
+                break
+            self._review(row, predictions)
+        if self._observer.tracks and count and steps.stamp_ns[-1] > self._review_ns:
             self._review_ns = steps.stamp_ns[-1] + _REVIEW_INTERVAL_NS
-            self._review()
+            self._tell_aids()
         return Attitude(steps.stamp_ns, q, covariance, bias)
 
     def observe(self, name: str, observation: Observation) -> None:
-        if self._state.rows:
-            self._aiding.observe(name, observation)
-            self._reporter.tell_aid(name, self._aiding.aids[name])
-            self._reporter.tell_resets(f"the aid {name}")
+        if self._strapdown.rows:
+            with self._announcing(f"the aid {name}"):
+                self._observer.observe(name, observation)
+            self._reporter.tell_aid(name, self._observer.tracks[name].aid)
+            self._changed(0)
+
+    def set_heading(self, yaw: float, variance: float) -> None:
+        if self._strapdown.rows:
+            with self._announcing("the heading that was given"):
+                self._search.set_heading(yaw, math.sqrt(variance))
+            self._changed(0)
 
     def aids(self) -> dict[str, AidRecord]:
-        self._review()
-        self._reporter.tell_conditions()
-        compass, origin_ns = self._state.compass.aid, int(self._state.origin_ns)
-        heard = {MAGNETOMETER: compass} if np.isfinite(compass.heard_at) else {}
+        self._tell_aids()
+        self._reporter.tell_conditions(self._bank, self._search.declination)
+        for track in self._observer.tracks.values():
+            if track.noise:
+                self.health.values["velocity noise (m/s)"] = round(track.noise.sigma, 3)
+        origin_ns = int(self._context.origin_ns)
         return {
             name: AidRecord(
                 origin_ns + round((aid.heard_at - aid.age) * SECOND),
@@ -75,52 +101,44 @@ class Fusion(Estimator):
                 bool(aid.fused),
                 lifecycle.STATES[aid.state],
             )
-            for name, aid in {**heard, **self._aiding.aids}.items()
+            for name, aid in self._aids().items()
         }
 
-    def _after_row(self, row: int) -> None:
-        """That row of the block brought news."""
-        self._reporter.tell_aid(MAGNETOMETER, self._state.compass.aid)
-        self._reporter.tell_resets("the magnetometer")
-        self._reporter.tell_conditions()
+    def _predictions(self) -> Floats:
+        """Where the next step may leave its F and P. Only the smoother wants them."""
+        return _NO_PREDICTIONS
 
-    def _review(self) -> None:
-        now = self._state.now[TIME]
-        for name, aid in self._aiding.aids.items():
+    def _changed(self, row: int) -> None:
+        """The output is another from that row of the present or next block on."""
+
+    def _review(self, row: int, predictions: Floats) -> None:
+        """The window that this row closed has brought news."""
+        has_field = math.isfinite(self._context.magnetometer.aid.heard_at)
+        with self._announcing("the magnetometer" if has_field else "the IMU"):
+            self._search.review()
+        self._reporter.tell_aid(MAGNETOMETER, self._context.magnetometer.aid)
+        self._reporter.tell_conditions(self._bank, self._search.declination)
+        self._changed(row)
+
+    @contextmanager
+    def _announcing(self, cause: str) -> Iterator[None]:
+        """Refresh the output afterwards, and announce its step if another hypothesis now leads."""
+        context, search, output = self._context, self._search, self._context.output
+        before, started = np.array(output.q_world_strapdown), search.started
+        standing, recoveries = (self._bank.leader.serial, context.north), search.recoveries
+        yield
+        refresh(self._box, self._bank.members)
+        if started and standing != (self._bank.leader.serial, context.north):
+            after, is_fault = np.array(output.q_world_strapdown), search.recoveries > recoveries
+            self.heading_jumps += self._reporter.tell_jump(before, after, cause, is_fault)
+
+    def _aids(self) -> dict[str, Aid]:
+        compass = self._context.magnetometer.aid
+        heard = {MAGNETOMETER: compass} if math.isfinite(compass.heard_at) else {}
+        return heard | {name: track.aid for name, track in self._observer.tracks.items()}
+
+    def _tell_aids(self) -> None:
+        now = self._strapdown.now[TIME]
+        for name, aid in self._aids().items():
             lifecycle.check_silence(aid, now)
             self._reporter.tell_aid(name, aid)
-
-    def _follow_declination(self) -> None:
-        """A heading that came from the magnetometer turns with the declination."""
-        state = self._state
-        if not state.rows:
-            _load_kernel()
-        elif state.has_north and not state.true_north:
-            state.yaw_reset = state.declination - self.declination
-            set_north(state, state.yaw_reset, 0.0, 0.0, True)
-            self._reporter.tell_resets("a new declination")
-        state.declination = self._declination = self.declination
-
-
-@cache
-def _load_kernel() -> None:
-    """Turn a spare state, so that nothing is compiled when a declination comes in mid-run."""
-    set_north(shared(_initial_state(EstimatorSettings(), Tuning())), 0.0, 0.0, 0.0, False)
-
-
-def _initial_state(settings: EstimatorSettings, tuning: Tuning) -> State:
-    state = State(tuning=tuning, initial_yaw=settings.initial_yaw, **vars(settings.fusion))
-    state.now[layout.ATTITUDE] = state.q_world_strapdown[0] = 1.0
-    for start, count, sigma in (
-        (layout.ACCEL_BIAS, 3, tuning.accel_bias),
-        (layout.GYRO_BIAS, 3, state.gyro_bias),
-        (layout.GYRO_MATRIX, 9, tuning.gyro_scale),
-        (layout.DISTURBANCE, 3, tuning.disturbance),
-        (layout.HARD_IRON, 3, tuning.hard_iron),
-        (layout.FIELD_DELAY, 1, _FIELD_DELAY),
-        (layout.GNSS_DELAY, 1, state.gnss_delay_sigma),
-    ):
-        diagonal = range(start, start + count)
-        state.covariance[diagonal, diagonal] = sigma**2
-    state.levelling.variances[:] = state.covariance.diagonal()
-    return state

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import math
 
-from attitude_estimation.core.health import Health
-from attitude_estimation.estimators.fusion import lifecycle
-from attitude_estimation.estimators.fusion.lifecycle import Aid
-from attitude_estimation.estimators.fusion.misfit import EARTH_FIELD
-from attitude_estimation.estimators.fusion.state import FIELD, GNSS_DELAY, HARD_IRON, TIME, State
+from attitude_estimation.core.health import Health, Level
+from attitude_estimation.core.samples import Floats
+from attitude_estimation.estimators.fusion.aids import lifecycle
+from attitude_estimation.estimators.fusion.aids.lifecycle import Aid
+from attitude_estimation.estimators.fusion.aids.magnetometer import EARTH_FIELD
+from attitude_estimation.estimators.fusion.context import Context, Horizon, North
+from attitude_estimation.estimators.fusion.eskf.state import AZIMUTH, GNSS_DELAY, HARD_IRON, Eskf
+from attitude_estimation.estimators.fusion.eskf.strapdown import TIME
+from attitude_estimation.estimators.fusion.hypotheses import Bank
+from attitude_estimation.geometry.quaternion import conjugate, multiply
 
 MAGNETOMETER = "magnetometer"
 _FAULTS = {
@@ -20,7 +25,7 @@ _FAULTS = {
     lifecycle.LATE: "comes {age:.2f} s late. Up to {most} s it is fused at its own time; beyond, "
     "it is left out. Check the link, and that all stamps are on one clock.",
 }
-_SMALL_JUMP = math.radians(0.1)  # not worth announcing
+_SMALL_JUMP = math.radians(2)  # not worth announcing
 _LARGE_IRON = 0.1  # of the Earth's field
 _NORTHS_APART = math.radians(30)
 _DELAY_KNOWN = 0.01  # s: the sigma under which the GNSS delay has been learnt
@@ -30,8 +35,8 @@ _NOTABLE_DELAY = 0.05  # s: gnss_baseline allows for less than this when it take
 class Reporter:
     """Raises and clears problems as the state changes."""
 
-    def __init__(self, state: State, health: Health, gnss_delay: float) -> None:
-        self._state, self._health, self._gnss_delay = state, health, gnss_delay
+    def __init__(self, context: Context, health: Health, gnss_delay: float) -> None:
+        self._context, self._health, self._gnss_delay = context, health, gnss_delay
         self._told: dict[str, int] = {}
 
     def tell_aid(self, name: str, aid: Aid) -> None:
@@ -46,65 +51,64 @@ class Reporter:
         else:
             self._health.clear(f"aid {name}")
 
-    def tell_resets(self, cause: str) -> None:
-        """Announce a jump of the attitude, so that nobody takes it for motion."""
-        state = self._state
-        yaw, tilt = state.yaw_reset, state.tilt_reset
-        if not (yaw or tilt):
-            return
-        state.yaw_reset = state.tilt_reset = 0.0
-        when = f"{state.now[TIME]:.1f} s after the start"
-        if tilt > _SMALL_JUMP:
-            self._health.event(
-                "tilt resets",
-                f"The tilt was reset by {math.degrees(tilt):.1f}°, {when}: the horizon had been "
-                "lost, by clipping, a gap in the data, a long acceleration or a start in a turn.",
-            )
-        if abs(yaw) > _SMALL_JUMP:
-            self._health.event(
-                "heading resets",
-                f"The heading was reset by {math.degrees(yaw):+.1f}°, {when}, to follow {cause}.",
-            )
+    def tell_jump(self, before: Floats, after: Floats, cause: str, is_fault: bool) -> float:
+        """Announce a step of the attitude, so that nobody takes it for motion. Returns its yaw.
 
-    def tell_conditions(self) -> None:
-        """Report what is amiss with the motion or the field."""
-        state = self._state
+        One that only settles a doubt, such as finding north, is no fault.
+        """
+        w, x, y, z = multiply(tuple(after), conjugate(tuple(before)))
+        tilt = 2 * math.atan2(math.hypot(x, y), math.hypot(w, z))
+        yaw = math.remainder(2 * math.atan2(z, w), math.tau)
+        when = f"{self._context.strapdown.now[TIME]:.1f} s after the start"
+        level = Level.WARN if is_fault else Level.OK
+        if tilt > _SMALL_JUMP:
+            why = (
+                "the horizon had been lost, by clipping, a gap in the data or a long acceleration"
+                if is_fault
+                else "the motion has settled a doubt from the start, such as a start in a turn"
+            )
+            message = f"The tilt was reset by {math.degrees(tilt):.1f}°, {when}: {why}."
+            self._health.event("tilt resets", message, level)
+        if abs(yaw) < _SMALL_JUMP:
+            return 0.0
+        message = f"The heading was reset by {math.degrees(yaw):+.1f}°, {when}, to follow {cause}."
+        self._health.event("heading resets", message, level)
+        return yaw
+
+    def tell_conditions(self, bank: Bank, declination: float) -> None:
+        """Give the modes, and report what is amiss with the motion or the field."""
+        context, eskf, values = self._context, bank.leader.eskf, self._health.values
+        values["horizon mode"] = Horizon(context.horizon).name.lower().replace("_", " ")
+        values["north mode"] = North(context.north).name.lower()
+        values["hypotheses"] = len(bank.members)
         self._stand(
             "acceleration",
-            state.motion.accelerating,
+            context.accelerating,
             "The body has been accelerating for a while, so the horizon rests on the gyro. For "
             "long turns, give the filter a GNSS velocity (use_velocity).",
         )
-        self._stand(
-            "load",
-            state.levelling.lean > 0,
-            "The horizon was found while the accelerometer read more than gravity, so it may be "
-            f"{math.degrees(state.levelling.lean):.0f}° off until that load ends. If the body is "
-            "neither turning nor climbing, run `attitude calibrate imu`.",
-        )
-        iron = math.hypot(*state.estimate[HARD_IRON : HARD_IRON + 3]) / EARTH_FIELD
+        iron = math.hypot(*eskf.x[HARD_IRON : HARD_IRON + 3]) / EARTH_FIELD
         self._stand(
             "hard iron",
             iron > _LARGE_IRON,
             f"The field's strength changes with attitude: {iron:.0%} of the reading turns with the "
             "body (hard iron). The filter follows that; `attitude calibrate mag` removes it.",
         )
-        east, north = state.estimate[FIELD : FIELD + 2]
-        apart = abs(math.remainder(math.atan2(east, north) - state.declination, math.tau))
+        apart = abs(math.remainder(eskf.x[AZIMUTH] - declination, math.tau))
+        has_both = context.north == North.AIDED and context.field_started_at < math.inf
         self._stand(
             "norths apart",
-            state.true_north and state.compass.started and apart > _NORTHS_APART,
+            has_both and apart > _NORTHS_APART,
             f"The magnetometer's north is {math.degrees(apart):.0f}° from that of the other aids, "
             "which are followed. Check antenna_positions, heading_offset and mag.mounting.",
         )
-        self._tell_delay()
+        self._tell_delay(eskf)
 
-    def _tell_delay(self) -> None:
-        state = self._state
-        sigma = math.sqrt(abs(state.covariance[GNSS_DELAY, GNSS_DELAY]))
-        if not 0 < sigma < min(_DELAY_KNOWN, state.gnss_delay_sigma / 2):
+    def _tell_delay(self, eskf: Eskf) -> None:
+        sigma = math.sqrt(abs(eskf.P[GNSS_DELAY, GNSS_DELAY]))
+        if not 0 < sigma < min(_DELAY_KNOWN, self._context.sensors.gnss_delay_sigma / 2):
             return
-        excess = float(state.estimate[GNSS_DELAY])
+        excess = float(eskf.x[GNSS_DELAY])
         delay = self._health.values["GNSS delay (s)"] = round(self._gnss_delay + excess, 3)
         self._stand(
             "GNSS delay",

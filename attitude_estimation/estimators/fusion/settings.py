@@ -20,13 +20,17 @@ class FusionSettings(Settings):
         low=1e-6, high=1,
     )  # fmt: skip
     gyro_bias_walk: float = setting(
-        6e-5, "How fast that bias wanders.", "rad/s/√s", low=0, high=0.1
+        1.2e-4, "How fast that bias wanders.", "rad/s/√s", low=0, high=0.1
     )
     latency: float = setting(
         0.003, "How far the IMU's samples lag their stamps, as its low-pass filter makes them.",
         "s", low=-0.1, high=0.1,
     )  # fmt: skip
     gnss_delay_sigma: float = setting(
-        0.06, "How far gnss_delay may be off; the rest is learnt in motion. 0: take it as it is.",
+        0.15, "How far gnss_delay may be off; the rest is learnt in motion. 0: take it as it is.",
         "s", low=0, high=0.3,
+    )  # fmt: skip
+    velocity_noise: float | None = setting(
+        None, "Standard deviation of the GNSS velocity. Unset: as stated, plus what is learnt.",
+        "m/s", low=0.001, high=10,
     )  # fmt: skip

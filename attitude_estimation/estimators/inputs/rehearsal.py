@@ -17,14 +17,14 @@ from attitude_estimation.estimators.settings import EstimatorSettings
 def rehearse(method: type[Estimator], settings: EstimatorSettings) -> None:
     """Show a spare estimator a moment of rest with every configured aid."""
     estimator = method(settings, Health(quiet=True))
-    count, sharp = 30, 1e-4 * np.eye(3)
+    count, sharp = 45, 1e-4 * np.eye(3)
     field = np.tile([0.0, 2e-5, -4e-5], (count, 1))
     up = np.tile([0.0, 0.0, 9.81], (count, 1))
     steps = steps_from_arrays(np.arange(count) / 100, np.zeros((count, 3)), up, field)
     pairing = Pairing(settings, Health(quiet=True))
-    for start in range(0, count, 10):
+    for start in range(0, count, 15):
         if estimator.needs_imu:
-            estimator.advance(steps.rows(slice(start, start + 10)))
+            estimator.advance(steps.rows(slice(start, start + 15)))
         stamp_ns = int(steps.stamp_ns[start + 5])
         for topic, kind in pairing.inputs.items():
             sample: Any = Vector(stamp_ns, np.array([1.0, 0.0, 0.0]), sharp)

@@ -6,6 +6,7 @@ it has. Plain Python reads a record's attributes slowly, so there it gets an ord
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 from functools import cache
@@ -24,6 +25,13 @@ def zeros(*shape: int) -> Any:
     return dataclasses.field(default_factory=lambda: np.zeros(shape))
 
 
+def floats(count: int) -> Any:
+    """Declare an array that is read one number at a time, for which plain Python wants a list."""
+    return (
+        zeros(count) if is_compiled() else dataclasses.field(default_factory=lambda: [0.0] * count)
+    )
+
+
 def part(structure: type) -> Any:
     """Declare a field that is another structure."""
     return dataclasses.field(default_factory=structure)
@@ -34,7 +42,7 @@ def shared(structure: T) -> T:
     if not is_compiled():
         return structure
     instance: Any = structure
-    return cast(T, np.array([dataclasses.astuple(instance)], _dtype(instance.__class__))[0])
+    return cast(T, np.array([_values(instance)], _dtype(instance.__class__))[0])
 
 
 def boxed(structure: T) -> Sequence[T]:
@@ -43,6 +51,19 @@ def boxed(structure: T) -> Sequence[T]:
     Numba takes an array of records in a microsecond, but a bare record in one for each field.
     """
     return cast(Any, structure).base if is_compiled() else [structure]
+
+
+def stacked(structures: Sequence[T]) -> Sequence[T]:
+    """Shared structures as one sequence that kernels take. Use its items from then on."""
+    if not is_compiled():
+        return list(structures)
+    memory = bytearray().join(cast(Any, each).tobytes() for each in structures)
+    return cast(Any, np.frombuffer(memory, cast(Any, structures[0]).dtype))
+
+
+def copied(structure: T) -> T:
+    """A shared structure that shares nothing with this one."""
+    return stacked([structure])[0] if is_compiled() else copy.deepcopy(structure)
 
 
 @cache
@@ -57,6 +78,11 @@ def _dtype(structure: type) -> Any:
     properties = {name: _field_property(name) for name, _ in fields}
     scalar_type = type(structure.__name__, (np.void,), properties)
     return np.dtype((scalar_type, np.dtype(fields, align=True)))
+
+
+def _values(instance: Any) -> tuple[Any, ...]:
+    values = vars(instance).values()
+    return tuple(_values(each) if dataclasses.is_dataclass(each) else each for each in values)
 
 
 def _field_property(name: str) -> property:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from attitude_estimation.core.compiled import inner, kernel
 from attitude_estimation.core.samples import Floats
-from attitude_estimation.estimators.fusion.record import zeros
+from attitude_estimation.estimators.fusion.structures import floats, zeros
 from attitude_estimation.geometry.quaternion import Triple
 from attitude_estimation.geometry.triples import get, put
 
@@ -21,8 +21,6 @@ SILENT_AFTER = 1.5  # s, or three of the aid's own intervals
 LATE_AFTER = 0.25  # s: receivers and radios are quicker than this when all is well
 PUNCTUAL = 0.2  # s: a late aid must get under this, so that one near the limit does not flap
 MAX_AGE = 0.9  # s: how far back the history reaches at any rate
-RESET_AFTER = 12.0  # s of disagreement after which the fault may be the filter's own
-LEAST_PATIENCE = 3.0  # s
 
 
 @dataclass
@@ -34,17 +32,15 @@ class Aid:
     test_ratio: float = 0.0
     innovation: Floats = zeros(3)
     age: float = 0.0  # of the last sample when it came
-    streak: int = 0  # samples fused since the last break
+    streak: int = 0  # usable samples since the last break
     heard_at: float = -math.inf
     interval: float = 0.0  # between samples, smoothed
-    value: Floats = zeros(3)
+    value: Floats = floats(3)
     changed_at: float = -math.inf  # when the value was last new
     varies: bool = False  # whether it has ever changed
     usable_at: float = -math.inf  # when a sample last came as far as the gate
     failing_since: float = math.inf
     passing_since: float = math.inf
-    objected_at: float = -math.inf  # when it last disagreed, as evidence
-    vouched_at: float = -math.inf  # when it last agreed, as evidence
 
 
 @kernel
@@ -70,49 +66,31 @@ def screen(aid: Aid, now: float, age: float, value: Triple, at_rest: bool, stead
         return _refuse(aid, FROZEN, now - aid.changed_at > FROZEN_AFTER)
     if now - aid.usable_at > _patience(aid):  # an old disagreement says nothing of the present
         aid.failing_since, aid.passing_since, aid.streak = math.inf, math.inf, 0
-    aid.usable_at = now
+    aid.usable_at, aid.streak = now, aid.streak + 1
     return True
 
 
-@kernel
-def admit(aid: Aid, now: float, innovation: Triple, test_ratio: float, evidence: bool) -> bool:
-    """Note how a sample did at the gate, and say whether to fuse it.
-
-    A sample is no `evidence` for or against the state if the state helped to choose it.
-    """
+@inner
+def admit(aid: Aid, now: float, innovation: Triple, test_ratio: float) -> bool:
+    """Note how a sample did at the leading hypothesis's gate, and say whether to fuse it."""
     put(aid.innovation, 0, innovation)
     aid.test_ratio = test_ratio
     if not test_ratio <= 1:
         aid.failing_since, aid.passing_since = min(aid.failing_since, now), math.inf
-        if evidence:
-            aid.objected_at = now
         return _refuse(aid, REJECTED, now - aid.failing_since > GRACE)
     aid.passing_since = min(aid.passing_since, now)
     if aid.state == REJECTED and now - aid.passing_since < PROBATION:
         return _refuse(aid, REJECTED, True)
     aid.failing_since = math.inf
-    if evidence:
-        aid.vouched_at = now
     limit = PUNCTUAL if aid.state == LATE else LATE_AFTER
     aid.state = LATE if aid.age > limit else ACTIVE
     aid.fused = True
-    aid.streak += 1
     return True
 
 
-@kernel
-def is_overdue(aid: Aid, now: float, patience: float, trusted_for: float) -> bool:
-    """Whether the aid has disagreed for so long that the state may be what is wrong.
-
-    A state that was only ever confirmed briefly is given up sooner.
-    """
-    return now - aid.failing_since > min(patience, LEAST_PATIENCE + trusted_for)
-
-
-@kernel
 def restart(aid: Aid) -> None:
     """Give the aid a clean record, because the state has been made to agree with it."""
-    aid.state, aid.objected_at, aid.streak = STARTING, -math.inf, 0
+    aid.state, aid.streak = STARTING, 0
     aid.failing_since = aid.passing_since = math.inf
 
 

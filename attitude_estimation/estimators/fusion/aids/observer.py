@@ -1,0 +1,193 @@
+"""The one path of every observation: screened once, then offered to each hypothesis."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from attitude_estimation.core.samples import SECOND, Floats
+from attitude_estimation.estimators.base import Observation
+from attitude_estimation.estimators.fusion.aids import delayed, lifecycle
+from attitude_estimation.estimators.fusion.aids.innovation import Innovation, Prediction
+from attitude_estimation.estimators.fusion.aids.lifecycle import Aid
+from attitude_estimation.estimators.fusion.aids.velocity import Manoeuvre, VelocityNoise
+from attitude_estimation.estimators.fusion.context import Cause, Context, Horizon
+from attitude_estimation.estimators.fusion.eskf.state import GNSS_DELAY, VELOCITY
+from attitude_estimation.estimators.fusion.eskf.strapdown import TIME
+from attitude_estimation.estimators.fusion.eskf.update import GATE, student_weight
+from attitude_estimation.estimators.fusion.models import MODELS, is_from_gnss
+from attitude_estimation.estimators.fusion.search import Search
+from attitude_estimation.estimators.fusion.structures import boxed, shared
+
+# All are chosen.
+_EVIDENCE_TIME = 1.0  # s of any aid's samples that count as one in the likelihood: an equal vote
+_TELLING = math.radians(15)  # a sample that fixes the heading this well sees north
+_DOUBT = 4  # the power of the real share of a change, for the evidence between headings
+_TELLING_SHARE = 0.9  # and so does a change of velocity that is this surely real
+_NIS_TIME = 2.0  # s over which the NIS is averaged
+_LARGE_NIS = 9.0  # three times what it should be
+_PATIENCE, _LEAST_PATIENCE = 9.0, 1.5  # s of flat disagreement that a challenger must make up
+_USUAL_NIS = 3.0
+_OUTLIER_COST = 5.0  # derived: `student_cost` at the gate, less that of a usual sample
+
+
+@dataclass
+class Track:
+    """What is kept of one aid."""
+
+    aid: Aid = field(default_factory=lambda: shared(Aid()))
+    samples: int = 0
+    mean_nis: float = 0.0  # the leader's
+    noise: VelocityNoise | None = None
+    manoeuvre: Manoeuvre = field(default_factory=Manoeuvre)
+
+    @property
+    def interval(self) -> float:
+        """s that a sample speaks for."""
+        return min(float(self.aid.interval), _EVIDENCE_TIME)
+
+    def keeps_disagreeing(self, nis: float) -> bool:
+        """Take the leader's latest NIS, and say whether its innovations stay large."""
+        share = self.interval / (self.interval + _NIS_TIME)
+        self.mean_nis += share * (min(nis, GATE) - self.mean_nis)
+        large = self.aid.state == lifecycle.REJECTED or self.mean_nis > _LARGE_NIS
+        return bool(large and nis > _USUAL_NIS)
+
+
+class _View(NamedTuple):
+    """An observation as one hypothesis sees it."""
+
+    time: float
+    past: Floats  # the motion then, from `delayed.look_back`
+    innovation: Innovation
+
+
+class Observer:
+    """Every aid but the magnetometer, whose samples come with the IMU's rows."""
+
+    def __init__(
+        self, context: Context, search: Search, antenna: Floats, velocity_noise: float | None
+    ) -> None:
+        self._context, self._box, self._search = context, boxed(context), search
+        self._antenna, self._velocity_noise = antenna, velocity_noise
+        self._confirmed_for = 0.0  # s for which aids have seen north where the leader has it
+        self.tracks: dict[str, Track] = {}
+
+    def observe(self, name: str, observation: Observation) -> None:
+        """Fuse the observation, or note why not."""
+        context, search = self._context, self._search
+        if name not in self.tracks:
+            self.tracks[name] = Track()
+        track, now = self.tracks[name], float(context.strapdown.now[TIME])
+        with np.errstate(all="ignore"):
+            view = self._view(observation, 0)
+            innovation = view.innovation
+            value = tuple(innovation.value.tolist()) if _is_sound(innovation) else (math.nan,) * 3
+        usable = lifecycle.screen(
+            track.aid, now, now - view.time, value, context.rest.at_rest, True
+        )
+        if not usable or context.horizon == Horizon.ALIGNING:
+            return
+
+        # A sample is no evidence for or against a state that helped to choose it.
+        independent = not getattr(observation, "aided", False)
+        velocity, real, sees_north = None, 1.0, independent and _is_sharp(innovation)
+        members = search.bank.members
+        if innovation.is_velocity:
+            velocity = self._velocity(track, observation, innovation)
+            real = track.manoeuvre.share(innovation.value, track.interval)
+            sees_north = real > _TELLING_SHARE
+            search.expect_velocity(velocity)
+        can_see_north = sees_north or velocity is not None
+        if can_see_north:
+            search.expect_north()
+        elif not search.has_north:
+            return
+        if members is not search.bank.members:
+            view = self._view(observation, 0)
+
+        costs, nis = self._offer_to_all(track, observation, view, real)
+        if independent:
+            search.bank.weigh(costs, real**_DOUBT)
+        if sees_north and track.aid.fused:
+            self._confirmed_for += min(now - context.north_seen_at, _EVIDENCE_TIME)
+            context.north_seen_at = now
+        if track.keeps_disagreeing(nis) and can_see_north:
+            search.challenge(self._handicap(track), velocity)
+        if search.settle() == Cause.AID:
+            self._confirmed_for = 0.0
+            for each in self.tracks.values():
+                each.mean_nis = 0.0
+
+    def _view(self, observation: Observation, index: int) -> _View:
+        members, past = self._search.bank.members, np.zeros((delayed.ROWS, 3))
+        time = (observation.stamp_ns - int(self._context.origin_ns)) / SECOND
+        if is_from_gnss(observation):
+            time -= float(members[index].eskf.x[GNSS_DELAY])
+        delayed.look_back(self._box, members, index, time, past)
+        predicted = Prediction(past[:3], past[delayed.SPEED], past[delayed.RATE], self._antenna)
+        return _View(time, past, MODELS[type(observation)](observation, predicted))
+
+    def _offer_to_all(
+        self, track: Track, observation: Observation, leaders: _View, real: float
+    ) -> tuple[list[float], float]:
+        """Returns each hypothesis's negative log-likelihood, and the leader's NIS."""
+        members, learner, aid = self._search.bank.members, track.noise, boxed(track.aid)
+        track.samples += 1
+        evidence = max(track.interval / _EVIDENCE_TIME, 1 / track.samples)
+        if learner:
+            motion = leaders.past[delayed.ACCELERATION], leaders.past[delayed.WORLD_RATE]
+            learnt = learner.covariance(leaders.innovation.noise, *motion)
+        results = []
+        for index in range(len(members)):
+            time, past, own = self._view(observation, index) if index else leaders
+            matrices = own.residual, own.by_angle, learnt if learner else own.noise
+            residual, by_angle, noise = (np.ascontiguousarray(each, float) for each in matrices)
+            results.append(
+                delayed.offer(
+                    self._box, members, index, aid, time, past, residual, by_angle, noise,
+                    own.is_velocity, float(own.reach), float(own.memory),
+                    is_from_gnss(observation), evidence, 1 - real,
+                )
+            )  # fmt: skip
+        _, nis, spread = results[0]
+        if learner:
+            residual = leaders.innovation.residual
+            learner.learn(residual, np.array(spread), student_weight(nis), track.interval)
+            self._context.velocity_walk = learner.walk
+        return [cost for cost, _, _ in results], nis
+
+    def _velocity(self, track: Track, observation: Observation, innovation: Innovation) -> Floats:
+        """The present velocity according to the observation."""
+        if track.noise is None:
+            stated = getattr(observation, "covariance", innovation.noise)
+            track.noise = VelocityNoise(stated, self._velocity_noise)
+        return self._search.bank.leader.eskf.x[VELOCITY : VELOCITY + 3] + innovation.residual
+
+    def _handicap(self, track: Track) -> float:
+        """A heading that was only ever confirmed briefly is given up sooner."""
+        patience = _PATIENCE
+        if self._context.north_seen_at > -math.inf or self._context.field_started_at == math.inf:
+            patience = min(_PATIENCE, _LEAST_PATIENCE + self._confirmed_for)
+        return patience * _OUTLIER_COST / max(track.aid.interval, _EVIDENCE_TIME)
+
+
+def _is_sharp(innovation: Innovation) -> bool:
+    """Whether it can tell a wrong heading; a float baseline fits any."""
+    by_yaw = innovation.by_angle[:, 2]
+    return bool(by_yaw @ np.linalg.solve(innovation.noise, by_yaw) > _TELLING**-2)
+
+
+def _is_sound(innovation: Innovation) -> bool:
+    """Whether the numbers are finite, and the noise could be a covariance."""
+    noise = innovation.noise
+    if not math.isfinite(innovation.residual @ innovation.residual + noise.sum()):
+        return False
+    try:
+        np.linalg.cholesky(noise)
+    except np.linalg.LinAlgError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""One invariant error-state Kalman filter (ESKF). Nothing here knows an aid."""
