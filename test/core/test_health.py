@@ -18,5 +18,6 @@ def test_bad_samples_are_logged_ever_more_rarely_and_ordinary_events_are_no_warn
     for _ in range(100):
         health.incident("bad", "a bad sample")
     health.event("restarts", "the bag has looped", Level.OK)
-    assert caplog.messages == ["a bad sample"] * 3
+    warnings = [each.message for each in caplog.records if each.levelname == "WARNING"]
+    assert warnings == ["a bad sample"] * 3
     assert (list(health.history), health.level) == (["bad"], Level.OK)

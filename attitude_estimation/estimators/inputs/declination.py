@@ -139,9 +139,15 @@ class North:
         if "magnetometer" in kinds and self._settings.declination is not None:
             return f"true north, by the given declination of {degrees}"
         if "magnetometer" in kinds and self._model_declination is not None:
-            return f"true north, by the magnetic model's declination of {degrees}"
+            return f"true north, by the magnetic model's declination of {degrees}{self._undated()}"
         if kinds == {"magnetometer", "velocity"}:
             return "magnetic north, until GNSS velocity shows the true one"
         if "magnetometer" in kinds:
             return "magnetic north, as no declination or position is known"
         return "true north, from GNSS velocity" if kinds else "that of initial_yaw"
+
+    def _undated(self) -> str:
+        if self._date_ns is None or magnetic.is_date(self._date_ns):
+            return ""
+        year = int(magnetic.model_year(self._date_ns))
+        return f" in {year} (the stamps hold no date; for a much older log, set declination)"
