@@ -173,6 +173,13 @@ class Results:
             self._scores[vehicle.name, aids] = vehicle.score(aids, self._assignments)
         return self._scores[vehicle.name, aids]
 
+    def heading_ratio_on_shared_rows(self, vehicle: Vehicle) -> float:
+        """With a magnetometer over without. A compass also claims north before take-off."""
+        both, without = (vehicle.run(aids, self._assignments).estimate for aids in (ALL, NO_MAG))
+        sigma = np.maximum(both.sigma_z, without.sigma_z)
+        ours, other = (score(vehicle.table, each.assign(sigma_z=sigma)) for each in (both, without))
+        return ours.heading / other.heading
+
     def column(self, vehicles: list[Vehicle], aids: Aids, field: str) -> np.ndarray:
         return np.array([getattr(self.of(each, aids), field) for each in vehicles])
 
@@ -214,6 +221,9 @@ def figures_with_velocity(results: Results) -> Iterator[Figure]:
     for field in ("inclination", "heading") if with_mag else ():
         worst = results.ratios(with_mag, ALL, NO_MAG, field).max()
         yield Figure(f"{field.capitalize()} with a magnetometer over without, worst", worst, 1.1)
+    if with_mag:
+        worst = max(results.heading_ratio_on_shared_rows(each) for each in with_mag)
+        yield Figure("The same for heading, on the rows where both claim north", worst, 1.1)
     yield _honesty(results.column(aided, ALL, "honest"))
 
 

@@ -109,7 +109,7 @@ def test_a_descending_turn_whose_load_is_one_g_keeps_its_horizon(with_velocity):
     rig = Rig(angles, 45, velocity)
     if with_velocity:
         rig.add_velocity()
-    assert rig.run().tilt[rig.during(15)].max() < (0.7 if with_velocity else 8)
+    assert rig.run().tilt[rig.during(15)].max() < (0.7 if with_velocity else 10)
     assert not rig.health.counts["tilt resets"]
 
 

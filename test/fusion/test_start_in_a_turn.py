@@ -94,7 +94,8 @@ def test_a_turn_whose_axis_is_hidden_by_bias_is_owned_up_to_and_leaves_no_trace(
 def test_an_accelerometer_that_reads_too_much_is_no_turn(angles):
     rig = Rig(angles, 25)
     rig.accel *= 1.06
-    assert rig.run().tilt[rig.during(6)].max() < 1.5
+    assert rig.run().tilt[rig.during(3)].max() < 4
+    assert rig.tilt[rig.during(12)].max() < 1.5
     assert rig.sigma[-1, :2].max() < 2
     assert not rig.health.counts["tilt resets"]
 

@@ -29,10 +29,12 @@ from attitude_estimation.geometry import rotations
 from attitude_estimation.geometry.quaternion import conjugate, multiply
 
 # All are chosen.
-_HOPELESS = 14.0  # the log-likelihood behind the leader at which a peer is dropped
-_SETTLING = 3.0  # s that a challenger gets to pay for its vague start
+_HOPELESS = 28.0  # the log-likelihood behind the leader at which a peer is dropped
+_FIRST_COST = 14.0  # what a challenger may lose by its vague start
+_SETTLING = 3.0  # s that a challenger gets to pay for that
 _LONGEST_TRIAL = 40.0  # s
-_TWINS = 1.0  # the Bhattacharyya distance under which two hypotheses are one
+_TWINS = 0.25  # the Bhattacharyya distance under which two hypotheses are one
+_TWINS_PER_LOG = 0.15  # more for each unit that a peer is behind, as less is then lost with it
 
 Edit = Callable[[Hypothesis, Draft], None]
 _TINY = 1e-30
@@ -136,15 +138,18 @@ def judge(leader: Hypothesis, rival: Hypothesis, now: float, has_north: bool) ->
     if rival.cause == Cause.NONE:
         rival.dropped = not ahead > -_HOPELESS
     else:
-        due = rival.handicap * age / _LONGEST_TRIAL - _HOPELESS * (_SETTLING / max(age, _TINY)) ** 2
+        due = (
+            rival.handicap * age / _LONGEST_TRIAL - _FIRST_COST * (_SETTLING / max(age, _TINY)) ** 2
+        )
         rival.dropped = age > _LONGEST_TRIAL or not ahead + rival.handicap > due
-    if not rival.dropped and _are_twins(leader.eskf, rival.eskf, has_north):
+    twins = _TWINS + _TWINS_PER_LOG * max(-ahead, 0.0) if rival.cause == Cause.NONE else 1.0
+    if not rival.dropped and _are_within(leader.eskf, rival.eskf, has_north, twins):
         rival.dropped = True
         leader.log_weight += math.log(1 + math.exp(min(ahead, LEAD)))
 
 
 @inner
-def _are_twins(a: Eskf, b: Eskf, has_north: bool) -> bool:
+def _are_within(a: Eskf, b: Eskf, has_north: bool, limit: float) -> bool:
     """By Bhattacharyya's distance, state by state. The world's x and y axes count alike."""
     turn = multiply(a.q_world_strapdown, conjugate(b.q_world_strapdown))
     distance = 0.0
@@ -157,6 +162,6 @@ def _are_twins(a: Eskf, b: Eskf, has_north: bool) -> bool:
         distance += (
             apart**2 / (2 * (one + other)) + math.log((one + other) ** 2 / (4 * one * other)) / 4
         )
-        if distance > _TWINS:
+        if distance > limit:
             return False
     return True

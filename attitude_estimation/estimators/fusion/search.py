@@ -38,6 +38,7 @@ _CLAIM = math.radians(7.5)  # the spread of all headings under which north is cl
 _COMPASS_DOUBT = math.radians(15)  # by which a working compass may be off
 _UNCALIBRATED_IRON = 5.0  # µT that it then has
 _LOG_COMPASS_OFF, _LOG_COMPASS_WRONG = -1.0, -8.0  # the log-odds of that, and of any other heading
+_LOG_FAMILIES = {Family.CALIBRATED: 0.0, Family.UNCALIBRATED: -0.4}  # log-odds at the start
 _NORTH_HOLDS = 60.0  # s for which a heading from another aid outranks a new field's
 
 
@@ -155,8 +156,10 @@ class Search:
         if self.started:
             members = [bank.derive(each, level) for each in bank.members]
         else:
-            priors = (seeds.with_bias(context, each) for each in seeds.BIAS_FAMILIES)
-            members = [bank.derive(bank.leader, level, prior) for prior in priors]
+            members = [
+                bank.derive(bank.leader, level, seeds.with_bias(context, family), log_prior=odds)
+                for family, odds in _LOG_FAMILIES.items()
+            ]
             context.field_started_at = math.inf
             context.needs_field = context.magnetometer.closed_at == self._now
         if turning := seeds.in_a_turn(context, members[0]):

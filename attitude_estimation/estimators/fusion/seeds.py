@@ -26,10 +26,9 @@ from attitude_estimation.geometry.earth import GRAVITY
 from attitude_estimation.inertial.levelling import level
 
 HEADINGS = np.radians([0, 45, -45, 90, -90, 135, -135, 180])
-BIAS_FAMILIES = Family.CALIBRATED, Family.UNCALIBRATED
 _SECTOR = math.radians(22.5)  # derived: the sigma of each heading, half the step between them
 _FIRST_TILT = 0.25  # rad, fitted: the error of taking a moment's specific force for gravity
-_FIRST_SPEED, _FIRST_SWAY = 28.0, 1.2  # m/s, fitted: of the travel, and of the velocity about it
+_FIRST_SPEED, _FIRST_SWAY = 28.0, 3.0  # m/s, fitted: of the travel, and of the velocity about it
 _UNKNOWN_SPEED = 10.0  # m/s, chosen: the next sample of a velocity aid settles it
 _FASTEST = 150.0  # m/s, chosen
 _WIND = 3.0  # m/s, chosen: by which the speed over the ground may differ from the travel

@@ -45,7 +45,7 @@ from attitude_estimation.geometry.triples import (
 
 # All are fitted.
 SIDEWAYS = 0.04  # the travel across the x axis, as a share of that along it
-FIRST_AGITATION = 2.5  # m/s² that are assumed at the start
+FIRST_AGITATION = 3.0  # m/s² that are assumed at the start
 _FIRST_WEIGHT = 0.4  # s of data that this assumption is worth
 _USUAL_SPEED = 18.0  # m/s: the speed's standard deviation in the long run
 _SPEED_WALK = 0.007  # of the speed, per √s
