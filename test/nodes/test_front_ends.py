@@ -29,7 +29,12 @@ def fly(rig, file, **simulator):
     overrides = {"simulator": simulator, "**": {"catch_up": False}}
     configuration = Configuration([CONFIG / file], overrides)
     settings = configuration.settings("simulator")
-    nodes = {each.executable: (each, rig.start(*each)) for each in plan.processes(configuration)}
+    source, *others = plan.processes(configuration)
+    nodes = {each.executable: (each, rig.start(*each)) for each in others}
+    # Nodes that start together may find an outsider only at DDS's next announcement, 3 s later.
+    rig.until(lambda: "attitude_estimator" in rig.statuses, 240)
+    rig.await_discovery("imu/data")
+    nodes[source.executable] = source, rig.start(*source)
     return scenarios.build(settings.scenario, settings.options), nodes
 
 
