@@ -44,7 +44,7 @@ def running(processes: Sequence[plan.Process] | None) -> Iterator[list[int]]:
         try:
             yield [relay.pid]
         finally:
-            relay.terminate()
+            relay.kill()  # rclpy can miss a signal that comes between two of its waits
 
 
 def cpu_seconds(pids: Sequence[int]) -> float:
