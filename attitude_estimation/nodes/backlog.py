@@ -20,6 +20,11 @@ LOST = "lost samples"
 _BLOCK_EVERY = 0.04  # s; a block for each message would save nothing
 _FIELD_TOPICS = (topics.MAG_RAW, topics.MAG_CALIBRATED)
 _FIELDS_IN_A_BLOCK = 10  # they are not integrated, so a few serve as well as all
+_SHORT = (
+    "This node is short of CPU, so it takes its backlog in blocks, and an estimator publishes only "
+    "the newest attitude of each. Free a core or raise the node's priority, lower the IMU's rate, "
+    "set publish_tf to false, or run the nodes composed."
+)
 _Entry = tuple[str, serialised.Message]  # with its topic
 
 
@@ -41,8 +46,28 @@ class Backlog:
     def has_imu(self) -> bool:
         return bool(self._imus)
 
+    @property
+    def has_field(self) -> bool:
+        return bool(self._fields)
+
+    def backdate_field(self, most_ns: int) -> None:
+        """Give the first IMU message a copy of the first field, if that is only a little newer."""
+        if self._imus and self._fields:
+            (_, (imu_ns, _)), (topic, (field_ns, data)) = self._imus[0], self._fields[0]
+            if 0 < field_ns - imu_ns <= most_ns:
+                self._fields.insert(0, (topic, (imu_ns, data)))
+
     def add(self, topic: str, message: serialised.Message) -> None:
         (self._fields if topic in _FIELD_TOPICS else self._imus).append((topic, message))
+
+    @property
+    def in_blocks(self) -> bool:
+        return self._pace.in_blocks
+
+    @property
+    def is_short(self) -> bool:
+        """Whether CPU has lately been short."""
+        return self._pace.is_short(time.monotonic())
 
     def pause(self) -> float:
         """The seconds to let messages gather before the next round."""
@@ -56,20 +81,21 @@ class Backlog:
         self._imus, self._fields = [], []
         started = time.monotonic()
         pace.start(started, len(imus))
-        left = self._singly(Field, fields) if fields else fields
-        if left:
-            self._in_blocks(Field, left[:: -1 - len(left) // _FIELDS_IN_A_BLOCK][::-1])
-        left = self._singly(Imu, imus)
-        cpu = 0.0
-        if left:
-            left, before = self._drop_oldest(left), time.thread_time()
-            self._in_blocks(Imu, left)
-            cpu = time.thread_time() - before
+        if pace.in_blocks:
+            self._in_blocks(Field, fields[:: -1 - len(fields) // _FIELDS_IN_A_BLOCK][::-1])
+            kept, before = self._drop_oldest(imus), time.thread_time()
+            self._in_blocks(Imu, kept)
+            pace.end(time.monotonic(), len(kept), time.thread_time() - before)
             self._next_block = started + _BLOCK_EVERY
-        now = time.monotonic()
-        pace.end(now, len(left), cpu)
+        else:
+            self._fields = self._singly(Field, fields)
+            self._imus = self._singly(Imu, imus)
+            pace.end(time.monotonic(), 0, 0.0)
+            if pace.in_blocks:  # the rest waits, so that this is said first
+                self._say("short of CPU", _SHORT)
+                return
         if imus:
-            self._delays.append(now - self.sent_at)
+            self._delays.append(time.monotonic() - self.sent_at)
 
     def report(self) -> None:
         """Give the median delay since the last report, and clear what has passed."""
@@ -78,7 +104,7 @@ class Backlog:
             health.values["delay (s)"] = round(statistics.median(self._delays), 4)
             health.count(LOST, 0)
             self._delays.clear()
-        if "short of CPU" in health.problems and not self._pace.is_short(now):
+        if "short of CPU" in health.problems and not self.is_short:
             health.clear("short of CPU")
             log.info("There is CPU enough again, and each sample has its output.")
         if now - self._dropped_at > 5.0:
@@ -97,12 +123,6 @@ class Backlog:
         return []
 
     def _in_blocks(self, kind: type[Sample], entries: list[_Entry]) -> None:
-        self._say(
-            "short of CPU",
-            "This node is short of CPU, so it takes its backlog in blocks, and an estimator "
-            "publishes only the newest attitude of each. Free a core or raise the node's priority, "
-            "lower the IMU's rate, set publish_tf to false, or run the nodes composed.",
-        )
         for topic, group in groupby(entries, itemgetter(0)):
             for block in serialised.blocks(kind, [message for _, message in group]):
                 self._deliver(topic, block)

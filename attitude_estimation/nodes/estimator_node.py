@@ -57,6 +57,9 @@ class EstimatorNode(TfNode):
         wanted = super().subscribed()
         if self._standby is not None:
             wanted |= self._standby.inputs(topics.MAG_CALIBRATED in wanted)
+            if self._standby.is_alone:
+                wanted.pop(topics.IMU_CALIBRATED)
+                wanted.pop(topics.MAG_CALIBRATED, None)
         if self._shows_truth and topics.TRUTH not in self.pipeline.outputs:
             wanted.setdefault(topics.TRUTH, (Attitude, Urgency.IDLES))
         return wanted

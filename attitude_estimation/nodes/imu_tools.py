@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -10,7 +11,7 @@ import numpy as np
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.health import log
-from attitude_estimation.core.samples import Attitude, Floats, Imu, Sample
+from attitude_estimation.core.samples import SECOND, Attitude, Floats, Imu, Sample
 from attitude_estimation.core.settings import Settings, parameters, setting
 from attitude_estimation.estimators.settings import EstimatorSettings
 from attitude_estimation.formats import messages
@@ -24,6 +25,7 @@ from attitude_estimation.nodes.tf_node import TfNode
 from attitude_estimation.wiring import catalog
 
 NO_EFFECT = "Accepted without effect: fusion finds its own gains."
+_SLOW_FIELD = 0.15  # s by which a magnetometer's first sample may follow the IMU's
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,15 @@ class ImuToolsNode(TfNode):
     def debug_outlet(self, topic: str, type_name: str) -> Outlet:
         self._debug_outlets.append(Outlet(self, topic, Attitude, type_name=type_name))
         return self._debug_outlets[-1]
+
+    def await_first_field(self) -> None:
+        """The peer is silent until it has a field, so its first yaw is right. So must ours be."""
+        deadline, inlet = time.monotonic() + _SLOW_FIELD, self.inlets.get(topics.MAG_RAW)
+        super().await_first_field()
+        is_offered = inlet is not None and self.count_publishers(inlet.name)
+        while is_offered and not self.backlog.has_field and time.monotonic() < deadline:
+            super().await_first_field()
+        self.backlog.backdate_field(round(_SLOW_FIELD * SECOND))
 
     def receive(self, topic: str, sample: Any) -> None:
         if topic == topics.IMU_RAW and self._unit is not None:

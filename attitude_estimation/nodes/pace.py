@@ -14,7 +14,7 @@ _SLOW_AGAIN = 0.05  # s: soon after a shortage, one such round is proof enough
 _WARY_FOR = 2.0  # s
 _FIRST_HOLD, _LONGEST_HOLD = 1.0, 4.0  # s in blocks, before single samples are tried again
 _SLOW_BLOCK = 0.05  # s: under a CPU quota, such a block has had to wait for the next period
-_CHEAP = 0.004  # s of CPU: a block that needs no more gains little by shrinking
+_CHEAP = 0.003  # s of CPU: a block that needs no more gains little by shrinking
 _FEWEST = 4
 
 

@@ -40,6 +40,7 @@ Inputs = dict[str, tuple[type[Sample], Urgency]]  # by topic
 
 _REPORT_EVERY = 1.0  # s
 _CALL_EVERY = 0.2  # s, instead, until the other nodes are up
+_STARVED_TICK = 0.25  # s between rounds of housekeeping, while CPU is short
 _DISCOVERY = 1.0  # s for outside subscribers to find a source before it starts, and to hear its end
 _FIRST_FIELD_WAIT = 0.02  # s
 
@@ -132,19 +133,21 @@ class StageNode(Node):
             thread.start()
         can_end = bool(threads) and not self.pipeline.required
         next_tick = next_report = 0.0
+        self.tick()
         while not stop.is_set():
             if pause := self.backlog.pause():
                 time.sleep(pause)
-            self.loop.wait(TICK)
+            self.loop.wait(0.0 if self.backlog.has_imu else TICK)
             self._work()
-            if (now := time.monotonic()) < next_tick:
-                continue
-            next_tick = now + TICK
-            self.tick()
-            self._work()
-            if now >= next_report or self.backlog.is_news:
+            if (now := time.monotonic()) >= next_report or self.backlog.is_news:
                 next_report = now + (_REPORT_EVERY if self._all_up.is_set() else _CALL_EVERY)
                 self._try(self.report)
+            if now < next_tick:
+                continue
+            next_tick = now + (_STARVED_TICK if self.backlog.in_blocks else TICK)
+            self.tick()
+            if not self.backlog.in_blocks:
+                self._work()
             if can_end and not any(thread.is_alive() for thread in threads):
                 self._end(stop)
         for thread in threads:
@@ -159,6 +162,11 @@ class StageNode(Node):
     def imu_sent_at(self) -> float:
         """When the newest IMU message was published, on the monotonic clock."""
         return self.inlets[self._imu_topic].sent_at()
+
+    def await_first_field(self) -> None:
+        """Drivers send the field just after the IMU's sample; with it, yaw starts out right."""
+        time.sleep(_FIRST_FIELD_WAIT)
+        self.loop.read_riders()
 
     def receive(self, topic: str, sample: Sample) -> None:
         with self.turn:
@@ -228,7 +236,8 @@ class StageNode(Node):
         backlog = self.backlog
         if backlog.has_imu:
             if self._awaits_field:
-                self._await_first_field()
+                self._awaits_field = False
+                self.await_first_field()
             backlog.sent_at = self.imu_sent_at()
         backlog.work()
 
@@ -258,12 +267,6 @@ class StageNode(Node):
                 "The middleware refused a message: a reliable subscriber is not keeping up. Make "
                 "it best effort, or set qos_overrides.<topic>.publisher.reliability here.",
             )
-
-    def _await_first_field(self) -> None:
-        """Drivers send the field just after the IMU's sample; with it, yaw starts out right."""
-        self._awaits_field = False
-        time.sleep(_FIRST_FIELD_WAIT)
-        self.loop.read_riders()
 
     def _pump(self, source: Source, stop: threading.Event) -> None:
         try:

@@ -42,6 +42,7 @@ class Standby:
     def __init__(self, node: StageNode, preprocessor: ImuPreprocessor) -> None:
         self._node, self.preprocessor = node, preprocessor
         self._imu, self._mag = _Twins(topics.IMU_RAW), _Twins(topics.MAG_RAW)
+        self.is_alone = False  # short of CPU, one stream is all that the node can afford to read
         self._waiting_since: float | None = None
         self._active_since: float | None = None
         self._quiet_until = time.monotonic() + _STARTING
@@ -70,9 +71,19 @@ class Standby:
 
     def tick(self) -> None:
         now = time.monotonic()
+        if self.is_alone != (
+            self._node.backlog.is_short and self._node.inlets[topics.IMU_RAW].received > 0
+        ):
+            self.is_alone, self._quiet_until = not self.is_alone, now + _STARTING
+            self._take_over(now)
+            self._node.rewire()
         if self._active_since is not None:
             is_due = now > max(self._active_since + _WORTH_A_WARNING, self._quiet_until)
-            if is_due and "invalid IMU samples" not in self.preprocessor.health.problems:
+            if (
+                is_due
+                and not self.is_alone
+                and "invalid IMU samples" not in self.preprocessor.health.problems
+            ):
                 self._node.health.warn(
                     "standby",
                     "imu_preprocessor is down or behind, so this node calibrates the raw samples "
@@ -83,10 +94,13 @@ class Standby:
         elif self._waiting_since is None:
             self._waiting_since = now
         elif now - self._waiting_since >= _PATIENCE:
-            self._switch(now)
-            for twins in self._mag, self._imu:
-                while twins.held:
-                    self._pass_on(twins, twins.raw_topic, twins.held.popleft())
+            self._take_over(now)
+
+    def _take_over(self, now: float) -> None:
+        self._switch(now)
+        for twins in self._mag, self._imu:
+            while twins.held:
+                self._pass_on(twins, twins.raw_topic, twins.held.popleft())
 
     def _take_calibrated(self, twins: _Twins, topic: str, message: Message) -> None:
         stamp_ns = message[0]

@@ -1,11 +1,15 @@
 """A node that is short of CPU."""
 
 import signal
+import time
+from pathlib import Path
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from helpers.ros import START_NS, UP, Driver, wxyz
 
+from attitude_estimation.core import topics
 from attitude_estimation.core.samples import GYRO_CLIPPED, Field, Imu
 from attitude_estimation.formats import cdr
 from attitude_estimation.formats.messages import stamp_of
@@ -13,7 +17,7 @@ from attitude_estimation.geometry import rotations
 from attitude_estimation.nodes import serialised
 from attitude_estimation.nodes.pace import Pace
 
-STEP_NS = 1_000_000
+STEP_NS = 200_000
 
 
 def work(pace, start, *costs):
@@ -85,32 +89,44 @@ def test_blocks_hold_the_same_rows_and_a_mean_skips_damage(rng):
     assert serialised.stamp_of(Imu, data[0][:-1]) is None
 
 
+def used_ns(pid):
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(thread.read_text().split()[0]) for thread in threads)
+
+
 def test_a_starved_node_says_so_gives_the_newest_attitude_and_recovers(rig):
-    node = rig.start("imu_filter_madgwick_node", {"use_mag": False})
+    node = rig.start("attitude_estimator", {"use_mag": False, "imu_preprocessor.use_mag": False})
+    reports = rig.listen(DiagnosticArray, "/diagnostics")
     driver = Driver(rig).connect()
     driver.hold(50, step_ns=STEP_NS)
     turning_since = driver.now_ns - STEP_NS
 
-    def starve():
-        """Let it run only until it has answered once more."""
-        count = len(driver.heard)
-        node.process.send_signal(signal.SIGSTOP)
-        for _ in range(150):
-            driver.send(driver.now_ns, (0, 0, 0.5), UP)
+    def turn(count):
+        for _ in range(count):
+            driver.send(driver.now_ns, (0, 0, 1.5), UP)
             driver.now_ns += STEP_NS
+
+    def starve():
+        """Give it far less processor time than so many samples need."""
+        node.process.send_signal(signal.SIGSTOP)
+        turn(200)
         rig.spin(0.15)
+        allowed_ns = used_ns(node.process.pid) + 5_000_000
         node.process.send_signal(signal.SIGCONT)
-        while len(driver.heard) == count:
-            rig.spin_once()
+        while used_ns(node.process.pid) < allowed_ns:
+            time.sleep(0.001)
         return "short of CPU" in node.output
 
-    assert any(starve() for _ in range(100))
-    rig.until(lambda: stamp_of(driver.heard[-1]) == driver.now_ns - STEP_NS)
-    assert len(driver.heard) < (driver.now_ns - START_NS) // STEP_NS
-    turned = 0.5 * (stamp_of(driver.heard[-1]) - turning_since) / 1e9
+    assert any(starve() for _ in range(500))
+    starved_until = driver.now_ns
+    rig.until(lambda: turn(1) or stamp_of(driver.heard[-1]) >= starved_until)
+    assert len(driver.heard) < (starved_until - START_NS) // STEP_NS
+    turned = 1.5 * (stamp_of(driver.heard[-1]) - turning_since) / 1e9
     yaw = rotations.to_euler(wxyz(driver.heard[-1].orientation))[2]
-    assert rotations.wrap(yaw - turned) == pytest.approx(0, abs=0.02)
-    rig.until(lambda: rig.said("short of CPU"))
-    assert {"delay (s)", "lost samples"} <= set(rig.values("imu_filter_madgwick"))
+    assert rotations.wrap(yaw - turned) == pytest.approx(0, abs=0.01)
+    rig.until(lambda: any("short of CPU" in each.status[0].message for each in reports))
+    rig.until(lambda: {"delay (s)", "lost samples"} <= set(rig.values("attitude_estimator")))
     rig.until(lambda: not rig.said("short of CPU"))
+    rig.until(lambda: stamp_of(driver.heard[-1]) == driver.now_ns - STEP_NS)
     assert len(driver.hold(100, step_ns=STEP_NS)) == 100
+    rig.until(lambda: rig.node.count_subscribers(topics.IMU_CALIBRATED))

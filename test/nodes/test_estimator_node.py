@@ -14,9 +14,11 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from attitude_estimation.core import topics
+from attitude_estimation.formats import messages
 from attitude_estimation.formats.logs import read_whole
 from attitude_estimation.formats.messages import stamp_of
 from attitude_estimation.geometry import rotations
+from attitude_estimation.nodes.outlet import fill
 from attitude_estimation.wiring import plan
 from attitude_estimation.wiring.configuration import Configuration
 
@@ -174,6 +176,27 @@ def test_settings_change_while_it_runs(rig):
     rig.until(lambda: stage in rig.statuses and rig.values(stage).get("estimates") == "310")
     assert (rig.values(stage)["aid magnetometer"], len(transforms)) == ("off", 210)
     assert "silent" not in node.output
+
+
+def test_the_heading_is_set_by_a_pose_in_our_frame_and_by_no_other(rig):
+    node = rig.start("pipeline", {"attitude_estimator.use_mag": False})
+    poses = rig.node.create_publisher(PoseWithCovarianceStamped, topics.INITIAL_POSE, 1)
+    driver = Driver(rig).connect()
+    rig.until(poses.get_subscription_count)
+
+    def send(frame, q, answer):
+        pose = {"pose": {"orientation": messages.orientation(q)}, "covariance": [0.0] * 35 + [0.07]}
+        fields = {"header": messages.header(0, frame), "pose": pose}
+        poses.publish(fill(PoseWithCovarianceStamped(), fields))
+        rig.until(lambda: answer in node.output)
+        return driver.hold(20)[-1]
+
+    turned = rotations.from_euler([0, 0, 2.0])
+    assert degrees_between(send("map", turned, "is left alone"), [1, 0, 0, 0]) < 0.1
+    assert degrees_between(send("odom", [0, 0, 0, 0], "is no rotation"), [1, 0, 0, 0]) < 0.1
+    last = send("odom", turned, "heading is set")
+    assert degrees_between(last, turned) < 0.1
+    assert 0.06 < last.orientation_covariance[8] < 0.3
 
 
 def test_two_namespaced_copies_keep_to_their_own_topics(rig):

@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from helpers.ros import NORTH_ALONG_Y, START_NS, UP, Driver, is_loaded, wxyz, xyz
+from sensor_msgs.msg import MagneticField
 from std_msgs.msg import Bool
 from tf2_msgs.msg import TFMessage
 
+from attitude_estimation.formats import messages
 from attitude_estimation.formats.messages import stamp_of
 from attitude_estimation.geometry import rotations
+from attitude_estimation.nodes.outlet import fill
 
 MADGWICK, COMPLEMENTARY = "imu_filter_madgwick_node", "complementary_filter_node"
 S = 0.7071
@@ -120,6 +123,25 @@ def test_like_the_peer_it_takes_acceleration_in_g_and_starts_with_north_on_y(rig
     assert xyz(last.linear_acceleration) == pytest.approx(accel)
     assert "taken to be in g" in node.output
     assert "The accelerometer reads 1 m/s²" not in node.output
+
+
+def test_yaw_starts_right_with_a_slow_magnetometer_and_never_jumps(rig):
+    rig.start(MADGWICK)
+    driver = Driver(rig).connect()
+    facing_north = 2e-5, 0, -4e-5
+    header = messages.header(START_NS + 90_000_000, driver.frame)
+    driver.mag.publish(
+        fill(MagneticField(), {"header": header, "magnetic_field": messages.point(facing_north)})
+    )
+    assert yaw_of(driver.hold(10)[0]) == pytest.approx(np.pi / 2, abs=1e-3)
+
+    driver.now_ns -= 100 * 10**9  # a fresh start, at which the magnetometer is late
+    for _ in range(2):
+        driver.send(driver.now_ns)
+    blind = driver.hold(20, step_ns=50_000_000)
+    yaws = list(map(yaw_of, blind + driver.hold(100, field=facing_north, step_ns=50_000_000)))
+    assert (yaws[0], yaws[-1]) == pytest.approx((0, np.pi / 2), abs=0.01)
+    assert np.diff(yaws).max() == pytest.approx(0.5 * 0.05, rel=0.2)
 
 
 def test_the_complementary_defaults_take_the_bias_off_and_report_rest(rig, rng):
