@@ -65,20 +65,25 @@ os.mkdir = os.replace = tempfile.TemporaryFile = refuse
     assert run(elsewhere + read_only + watched, NUMBA_CACHE_DIR=cache).stdout == "0.877583\n"
 
 
-def test_prepare_says_how_long_it_will_take_and_has_nothing_to_do_the_second_time(tmp_path):
+def test_a_warm_up_says_how_long_it_will_compile_and_when_it_is_ready(tmp_path):
     pytest.importorskip("numba")
-    config = Path(__file__).parents[2] / "config" / "ahrs.yaml"
-    words = ["prepare", "--config", str(config), "--set", "method=gyro"]
-    prepare = f"from attitude_estimation.cli.main import main; main({words})"
-    first, second = (run(prepare, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    warm_up = """
+import logging; logging.basicConfig(level="INFO", format="%(message)s")
+from attitude_estimation.inertial.preprocessor import ImuPreprocessor as Stage
+from attitude_estimation.wiring.warm_up import warm_up
+print(warm_up({"imu_preprocessor": Stage(Stage.settings_type())}))
+"""
+    first, second = (run(warm_up, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert re.fullmatch(
-        r"Compiling, which takes about \d+ s .*\nCompiled in .* ready.\n", first.stderr
+        r"Compiling, which takes about \d+ s .*\nCompiled .* ready.\n", first.stderr
     )
-    assert (second.stdout, second.stderr) == (
-        f"Everything is compiled already, in {tmp_path}.\n",
-        "",
-    )
-    refused = run(prepare, NUMBA_CACHE_DIR=str(config / "cache"))
+    assert (first.stdout, second.stdout, second.stderr) == ("True\n", "False\n", "")
+
+
+def test_prepare_refuses_a_cache_that_it_cannot_write():
+    pytest.importorskip("numba")
+    prepare = "from attitude_estimation.cli.main import main; main(['prepare'])"
+    refused = run(prepare, NUMBA_CACHE_DIR=f"{__file__}/cache")
     assert refused.returncode == 2
     assert "cannot be written. Set NUMBA_CACHE_DIR" in refused.stderr
 
