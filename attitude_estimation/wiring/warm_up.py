@@ -11,7 +11,7 @@ from attitude_estimation.core.stage import Stage
 from attitude_estimation.wiring import catalog
 
 # Processor seconds to compile each stage, on a machine that takes _TRIAL for the trial sum.
-_SECONDS = {catalog.PREPROCESSOR: 1, "array_doa": 4, "gnss_baseline": 14, catalog.ESTIMATOR: 15}
+_SECONDS = {catalog.PREPROCESSOR: 1, "array_doa": 4, "gnss_baseline": 14, catalog.ESTIMATOR: 30}
 _TRIAL = 0.021
 
 
