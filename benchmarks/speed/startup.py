@@ -31,10 +31,18 @@ def seconds_to_first_output(processes: Sequence[Process] | None) -> float:
             return time.perf_counter() - start
 
 
-def measure() -> Iterator[Row]:
-    relay = min(seconds_to_first_output(None) for _ in range(3))
-    for name, processes, goal in ("drop-in", DROP_IN, "≤ 4"), ("separate nodes", ahrs(False), ""):
+def first_start(processes: Sequence[Process] | None) -> float:
+    """The best of three: DDS now and then finds a new node, the relay too, only 3 s later."""
+    times = []
+    for _ in range(3):
         with tempfile.TemporaryDirectory() as empty, environment("NUMBA_CACHE_DIR", empty):
-            seconds = seconds_to_first_output(processes)
+            times.append(seconds_to_first_output(processes))
+    return min(times)
+
+
+def measure() -> Iterator[Row]:
+    relay = first_start(None)
+    for name, processes, goal in ("drop-in", DROP_IN, "≤ 4"), ("separate nodes", ahrs(False), ""):
+        seconds = first_start(processes)
         what = f"{name}: first answer, on an empty cache"
         yield Row(what, f"{seconds:.2f} s", f"relay {relay:.2f} s", seconds / relay, goal)
