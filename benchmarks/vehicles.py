@@ -1,6 +1,7 @@
 """Method `fusion` on real cars, aircraft and multirotors, by the stages of `attitude estimate`.
 
-Every run has the default settings, and no word on the kind of vehicle. Means are geometric.
+Runs have the default settings and, but for `robots`, no word on the kind of vehicle.
+Means are geometric.
 """
 
 from __future__ import annotations
@@ -60,6 +61,7 @@ class Run(NamedTuple):
     estimate: pd.DataFrame  # t, qw, qx, qy, qz, sigma_x, sigma_y, sigma_z
     reference: pd.DataFrame  # t, qw, qx, qy, qz, and score, which is 0 while the filter settles
     resets: int
+    warnings: frozenset[str]  # the keys of those that the estimator raised
 
 
 @dataclass(frozen=True)
@@ -126,9 +128,11 @@ def run_samples(pipeline: Pipeline, samples: Iterable[Stamped]) -> Run:
         for topic in (topics.POSE, topics.TRUTH)
     )
     is_scored = reference.t.between(estimate.t.iloc[0] + SETTLING, estimate.t.iloc[-1])
-    counts = pipeline.stages[catalog.ESTIMATOR].health.counts
-    resets = sum(count for name, count in counts.items() if "reset" in name)
-    return Run(estimate, reference.assign(score=1 * (is_scored & reference.qw.notna())), resets)
+    health = pipeline.stages[catalog.ESTIMATOR].health
+    pipeline.stages[catalog.ESTIMATOR].refresh_health()
+    resets = sum(count for name, count in health.counts.items() if "reset" in name)
+    reference = reference.assign(score=1 * (is_scored & reference.qw.notna()))
+    return Run(estimate, reference, resets, frozenset(health.history))
 
 
 def run_gazebo(name: str) -> Run:
@@ -209,9 +213,9 @@ def figures_with_velocity(results: Results) -> Iterator[Figure]:
     if not aided:
         return
     inclination, heading = (results.column(aided, ALL, f) for f in ("inclination", "heading"))
-    yield Figure("Inclination, mean (°)", _mean(inclination), 0.8)
+    yield Figure("Inclination, mean (°)", geometric_mean(inclination), 0.8)
     yield Figure("Inclination, worst (°)", inclination.max(), 1.5)
-    yield Figure("Heading, mean (°)", _mean(heading), 2.5)
+    yield Figure("Heading, mean (°)", geometric_mean(heading), 2.5)
     yield Figure("Heading, worst (°)", heading.max(), 8)
     claimed = np.median(results.column(aided, ALL, "claimed"))
     yield Figure("Share of rows that claim north, median", claimed, 0.85, is_least=True)
@@ -232,7 +236,7 @@ def figures_without_gnss(results: Results, aids: Aids) -> Iterator[Figure]:
     ratios = results.column(vehicles, aids, "inclination") / [v.vqf.inclination for v in vehicles]
     allowed = [2 * each.vqf.drift + 20 for each in vehicles]
     drift = results.column(vehicles, aids, "drift") / allowed
-    yield Figure("Inclination over VQF's, mean", _mean(ratios), 0.6)
+    yield Figure("Inclination over VQF's, mean", geometric_mean(ratios), 0.6)
     yield Figure("Inclination over VQF's, worst", ratios.max(), 1.3)
     yield Figure("Yaw drift over twice VQF's plus 20°, worst", drift.max(), 1)
     yield _honesty(results.column(vehicles, aids, "honest"))
@@ -252,7 +256,7 @@ def _honesty(shares: np.ndarray) -> Figure:
     return Figure(what, np.mean(shares >= HONEST), 0.75, is_least=True)
 
 
-def _mean(values: np.ndarray) -> float:
+def geometric_mean(values: np.ndarray) -> float:
     """NaN if any is, so that a recording that never claims north cannot improve it."""
     return float(np.exp(np.mean(np.log(values))))
 
@@ -325,6 +329,9 @@ def main(arguments: list[str]) -> None:
         }
         if not options.only:
             groups["Goals on simulated logs"] = figures_of_cases()
+            from benchmarks import robots  # it builds on this module
+
+            groups["Goals with a kind of vehicle, wheels or fixes"] = robots.figures(results)
         _print_figures(groups)
         if options.seeds > 0 and not options.only:
             print_table(

@@ -23,6 +23,7 @@ from attitude_estimation.core.samples import Attitude, Sample, Stamped
 from attitude_estimation.core.stage import Stage
 from attitude_estimation.estimators.inputs.stage import AttitudeEstimator
 from attitude_estimation.estimators.methods import METHODS
+from attitude_estimation.estimators.settings import VEHICLES
 from attitude_estimation.formats.csv.writer import AttitudeCsv
 from attitude_estimation.formats.logs import Log, LogOptions, open_log
 from attitude_estimation.geometry.rotations import conjugate
@@ -43,6 +44,10 @@ _NOT_BAGS = (".txt", ".tsv", ".gz", ".json", ".html", ".xlsx", ".yaml", ".ulg", 
     "--method", type=click.Choice(list(METHODS)), metavar="METHOD",
     help=f"One of {', '.join(METHODS)}. Default: the configuration's, or fusion.",
 )  # fmt: skip
+@click.option(
+    "--vehicle", type=click.Choice(VEHICLES), metavar="KIND",
+    help=f"One of {', '.join(VEHICLES)}. Default: the configuration's, or generic.",
+)  # fmt: skip
 @config_options
 @click.option("--smooth", is_flag=True, help="Use later samples too (fusion only).")
 @click.option("--report", "page", type=OUTPUT, metavar="HTML", help="Also write a page of plots.")
@@ -51,6 +56,7 @@ def command(
     log_paths: tuple[Path, ...],
     output: Path,
     method: str | None,
+    vehicle: str | None,
     config: ConfigOptions,
     smooth: bool,
     page: Path | None,
@@ -61,7 +67,8 @@ def command(
     For a CSV for each sensor, give their folder or the files.
     """
     _check_outputs(output, page)
-    overrides = {catalog.ESTIMATOR: {"method": method} if method else {}}
+    chosen = {"method": method, "vehicle": vehicle}
+    overrides = {catalog.ESTIMATOR: {name: value for name, value in chosen.items() if value}}
     configuration = config.load(overrides)
     stages = _stages(configuration, smooth)
     with exit_on_termination(), ExitStack() as stack:

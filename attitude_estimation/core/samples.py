@@ -7,7 +7,7 @@ when read from a log. A stage gives the same numbers however the rows are split.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -150,6 +150,21 @@ class Velocity(Sample):
     velocity_enu: Floats  # (3,) m/s
     covariance: Floats  # (3, 3); zero where not stated, large for an axis that is not measured
     frame: str = ""
+
+
+@dataclass(slots=True)
+class Odometry(Sample):
+    """What the wheels say of the motion, along the body's axes."""
+
+    stamp_ns: int
+    velocity: Floats  # (3,) m/s
+    yaw_rate: float = 0.0  # rad/s
+    frame: str = ""
+    lever_arm: Floats = field(default_factory=lambda: np.zeros(3))  # m: of that frame, from the IMU
+
+    @property
+    def is_standing(self) -> bool:
+        return bool(np.abs(self.velocity).max() < 0.002 and abs(self.yaw_rate) < 0.002)
 
 
 @dataclass(slots=True)

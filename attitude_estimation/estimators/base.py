@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import Attitude, Floats, Heading, Stamps, Velocity
+from attitude_estimation.core.samples import Attitude, Floats, Heading, Odometry, Stamps, Velocity
 
 
 class Steps(NamedTuple):
@@ -41,7 +41,14 @@ class VectorPair:
     from_gnss: bool = False  # stamped as GNSS samples are, which may be late
 
 
-Observation = VectorPair | Velocity | Heading
+@dataclass(slots=True)
+class MeanVelocity(Velocity):
+    """The way between two fixes over their time, stamped in the middle of it."""
+
+    span: float = 0.0  # s
+
+
+Observation = VectorPair | Velocity | Heading | Odometry
 
 
 @dataclass(slots=True)

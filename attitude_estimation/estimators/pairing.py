@@ -10,8 +10,17 @@ import numpy as np
 
 from attitude_estimation.core import topics
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import SECOND, Heading, Sample, Vector, Velocity
+from attitude_estimation.core.samples import (
+    SECOND,
+    Fix,
+    Heading,
+    Odometry,
+    Sample,
+    Vector,
+    Velocity,
+)
 from attitude_estimation.estimators.base import Observation, VectorPair
+from attitude_estimation.estimators.fusion.aids.fix import FixSteps
 from attitude_estimation.estimators.settings import EstimatorSettings
 
 _MAX_SIGHT_AGE = 2.5  # s that a line of sight is carried forward
@@ -28,6 +37,8 @@ class Pairing:
         self.aid_names: dict[str, str] = {}  # by topic
         self._sights: dict[str, deque[Vector]] = {}  # by the line of sight's topic
         self._sight_topics: dict[str, str] = {}  # by the direction's topic
+        self._fix_steps = FixSteps()
+        self._has_velocity = False
         self._levers: dict[str, Any] = {}
         for name in settings.transmitters:
             sight = self._sight_topics[topics.direction(name)] = topics.line_of_sight(name)
@@ -39,8 +50,18 @@ class Pairing:
             self._add(topics.baseline(name), Vector, f"baseline/{name}")
         if settings.takes_velocity:
             self._add(topics.VELOCITY, Velocity, "velocity")
+        if settings.takes_fix:
+            self._add(topics.FIX, Fix, "fix")
+        if settings.use_odometry:
+            self._add(topics.ODOMETRY, Odometry, "odometry")
         if settings.use_heading:
             self._add(topics.HEADING, Heading, "heading")
+
+    @property
+    def wants_fixes(self) -> bool:
+        """Whether they are an aid: only until a velocity comes."""
+        settings = self._settings
+        return settings.takes_fix and not (self._has_velocity or settings.ignores("fix"))
 
     def _add(self, topic: str, kind: type[Sample], aid: str) -> None:
         self.inputs[topic], self.aid_names[topic] = kind, aid
@@ -65,7 +86,13 @@ class Pairing:
         if isinstance(sample, Heading):
             yaw = sample.yaw + self._settings.heading_offset
             return replace(sample, stamp_ns=stamp_ns, yaw=yaw)
+        if isinstance(sample, Odometry):
+            lever_arm = np.array(self._settings.odometry_position or np.zeros(3))
+            return replace(sample, stamp_ns=stamp_ns, lever_arm=lever_arm)
+        if isinstance(sample, Fix):
+            return self._step(replace(sample, stamp_ns=stamp_ns)) if self.wants_fixes else None
         if isinstance(sample, Velocity):
+            self._has_velocity = True
             return replace(sample, stamp_ns=stamp_ns)
         measured = sample.value, sample.covariance
         if topic in self._levers:
@@ -87,6 +114,15 @@ class Pairing:
             return None
         self._health.clear(source)
         return VectorPair(stamp_ns, *measured, sight.value, sight.covariance, sample.aided)
+
+    def _step(self, fix: Fix) -> Observation | None:
+        step = self._fix_steps.add(fix)
+        if self._fix_steps.is_rough and self._settings.use_fix:
+            message = "The fixes scatter too much to give a velocity, and are no aid."
+            self._health.warn("rough fixes", f"{message} Publish the receiver's own velocity.")
+        else:
+            self._health.clear("rough fixes")
+        return step
 
 
 def _sight_at(history: deque[Vector], stamp_ns: int) -> Vector | None:

@@ -14,12 +14,18 @@ from attitude_estimation.estimators.methods import METHODS, method_type
 from attitude_estimation.estimators.radio.closed_form import ClosedFormSettings
 from attitude_estimation.estimators.radio.redcov import RedcovSettings
 
+VEHICLES = ("generic", "car", "plane", "multirotor")
+
 
 @dataclass(frozen=True)
 class EstimatorSettings(Settings):
     """Which method runs, on which aids, and where its result goes."""
 
     method: str = setting("fusion", "The estimator.", choices=tuple(METHODS))
+    vehicle: str = setting(
+        "generic", "What carries the IMU, for fusion. car: anything that drives along its x axis.",
+        choices=VEHICLES,
+    )  # fmt: skip
     use_mag: bool = setting(True, "Use the magnetometer when it has data.", live=True)
     initial_yaw: float = setting(
         0.0, "Yaw to start from while nothing gives north.", "rad", low=-6.3, high=6.3
@@ -47,6 +53,15 @@ class EstimatorSettings(Settings):
         "Use gnss/velocity, taken to be the first antenna's. Unset: fusion does, if it comes.",
         live=True,
     )
+    use_fix: bool | None = setting(
+        None, "Use the way between fixes as a velocity. Unset: fusion does, if use_velocity is "
+        "unset and none comes.", live=True,
+    )  # fmt: skip
+    use_odometry: bool = setting(False, "Use the twist on the topic odometry (fusion).", live=True)
+    odometry_position: tuple[float, ...] = setting(
+        (), "x, y, z in the body of the point whose twist that is, measured from the IMU.", "m",
+        length=3, live=True,
+    )  # fmt: skip
     use_heading: bool = setting(
         False, "Use the yaw of the Imu messages on the topic heading.", live=True
     )
@@ -104,11 +119,17 @@ class EstimatorSettings(Settings):
         """Whether a velocity is used if it comes."""
         return self.method == "fusion" if self.use_velocity is None else self.use_velocity
 
+    @property
+    def takes_fix(self) -> bool:
+        """Whether fixes are an aid, while no velocity has come."""
+        wanted = self.use_velocity is None if self.use_fix is None else self.use_fix
+        return wanted and self.method == "fusion"
+
     def ignores(self, aid: str) -> bool:
         return aid in self.ignored_aids or aid.partition("/")[0] in self.ignored_aids
 
     def validate(self) -> None:
-        aids = ["magnetometer", "velocity", "heading", "radio", "baseline"]
+        aids = ["magnetometer", "velocity", "fix", "odometry", "heading", "radio", "baseline"]
         aids += [f"radio/{name}" for name in self.transmitters]
         aids += [f"baseline/{name}" for name in self.antennas[1:]]
         for name in self.ignored_aids:

@@ -29,6 +29,7 @@ from attitude_estimation.core.samples import (
     IqBlock,
     Link,
     Mountings,
+    Odometry,
     Sample,
     Table,
     Vector,
@@ -49,6 +50,7 @@ TYPES: dict[type[Sample], str] = {
     Vector: POSE_WITH_COVARIANCE,
     Fix: "sensor_msgs/msg/NavSatFix",
     Velocity: "geometry_msgs/msg/TwistWithCovarianceStamped",
+    Odometry: "nav_msgs/msg/Odometry",
     Heading: IMU,
     IqBlock: "sensor_msgs/msg/Image",
     Table: "sensor_msgs/msg/PointCloud2",
@@ -222,6 +224,12 @@ def _decode_velocity(message: Any, stamp_ns: int, frame: str) -> Velocity:
     return Velocity(stamp_ns, _xyz(twist.linear), covariance, frame)
 
 
+def _decode_odometry(message: Any, stamp_ns: int, frame: str) -> Odometry:
+    twist = getattr(message.twist, "twist", message.twist)
+    frame = getattr(message, "child_frame_id", frame)
+    return Odometry(stamp_ns, _xyz(twist.linear), float(twist.angular.z), frame)
+
+
 def _decode_heading(message: Any, stamp_ns: int, frame: str) -> Heading:
     q, covariance = _wxyz(message.orientation), message.orientation_covariance
     variance = float(covariance[8])
@@ -307,6 +315,11 @@ def _velocity_bodies(velocity: Velocity) -> Iterator[Fields]:
     yield {"twist": {"twist": twist, "covariance": _six_by_six(velocity.covariance, 0)}}
 
 
+def _odometry_bodies(odometry: Odometry) -> Iterator[Fields]:
+    twist = {"linear": point(odometry.velocity), "angular": point((0, 0, odometry.yaw_rate))}
+    yield {"child_frame_id": odometry.frame, "twist": {"twist": twist}}
+
+
 def _heading_bodies(heading: Heading) -> Iterator[Fields]:
     variances = [UNKNOWN_ANGLE_VARIANCE, UNKNOWN_ANGLE_VARIANCE, heading.variance]
     yield _orientation_only(from_euler([0.0, 0.0, heading.yaw]), np.diag(variances))
@@ -319,6 +332,7 @@ _DECODERS: dict[type[Sample], Callable[[Any, int, str], Sample]] = {
     Vector: _decode_vector,
     Fix: _decode_fix,
     Velocity: _decode_velocity,
+    Odometry: _decode_odometry,
     Heading: _decode_heading,
     IqBlock: array_messages.decode_image,
     Table: array_messages.decode_cloud,
@@ -329,6 +343,7 @@ _ENCODERS: dict[type[Sample], Callable[[Any], Iterator[Fields]]] = {
     Vector: _vector_bodies,
     Fix: _fix_bodies,
     Velocity: _velocity_bodies,
+    Odometry: _odometry_bodies,
     Heading: _heading_bodies,
     IqBlock: array_messages.image_bodies,
     Table: array_messages.cloud_bodies,

@@ -19,7 +19,15 @@ from rclpy.qos import (
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import Attitude, Field, Imu, Mountings, Sample, Velocity
+from attitude_estimation.core.samples import (
+    Attitude,
+    Field,
+    Imu,
+    Mountings,
+    Odometry,
+    Sample,
+    Velocity,
+)
 from attitude_estimation.formats import cdr, messages
 from attitude_estimation.nodes.loop import StockLoop, Urgency
 from attitude_estimation.nodes.outlet import QOS_OVERRIDES, message_class, queue_depth
@@ -33,6 +41,7 @@ _FROM_BYTES: dict[tuple[type[Sample], str], Callable[[bytes], Sample]] = {
 }
 _OTHER_TYPES = {
     Attitude: (messages.POSE, messages.POSE_WITH_COVARIANCE, "nav_msgs/msg/Odometry"),
+    Odometry: (messages.TYPES[Odometry], "geometry_msgs/msg/TwistStamped"),
     Velocity: (messages.TYPES[Velocity], "geometry_msgs/msg/TwistStamped"),
 }
 _MENDS = {

@@ -27,12 +27,14 @@ _COMMON: Arguments = {
     "composed": ("false", "Run every stage in one process."),
     "rviz": ("false", "Open RViz."),
     "method": ("", "Replaces the configuration's method."),
+    "vehicle": ("", "Replaces the configuration's kind of vehicle."),
     "respawn": ("false", "Start a node again if it dies."),
     "output_topic": (topics.IMU_OUT, "Where the attitude goes, as an Imu."),
     "imu_topic": (topics.IMU_RAW, "Where the raw IMU samples are."),
     "mag_topic": (topics.MAG_RAW, "Where the magnetometer's samples are."),
     "fix_topic": (topics.FIX, "Where the vehicle's position is."),
     "velocity_topic": (topics.VELOCITY, "Where its velocity is."),
+    "odometry_topic": (topics.ODOMETRY, "Where its wheel odometry is; see use_odometry."),
 }
 _RESPAWN_DELAY = 1.0  # s
 _REMAPPED = {
@@ -41,6 +43,7 @@ _REMAPPED = {
     "mag_topic": topics.MAG_RAW,
     "fix_topic": topics.FIX,
     "velocity_topic": topics.VELOCITY,
+    "odometry_topic": topics.ODOMETRY,
 }
 
 
@@ -73,9 +76,9 @@ class Launch:
         users = [Path(name).expanduser() for name in self.text("params_file").split(",") if name]
         names = (*configs, example) if example and not users else configs
         paths = [plan.shipped("config", name) for name in names] + users
-        method = {"method": self.text("method")} if self.text("method") else {}
+        chosen = {name: self.text(name) for name in ("method", "vehicle") if self.text(name)}
         plan.refuse_loops([topics.IMU_RAW], [topics.IMU_OUT], self.resolve)
-        return Configuration(paths, {catalog.ESTIMATOR: method, **(overrides or {})})
+        return Configuration(paths, {catalog.ESTIMATOR: chosen, **(overrides or {})})
 
     def nodes(
         self,

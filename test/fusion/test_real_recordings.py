@@ -88,3 +88,7 @@ def test_a_car_that_speeds_up_for_long_is_not_reset(vehicles):
 def test_a_gazebo_bag_stays_within_three_sigma(vehicles, name):
     run = vehicles.run_gazebo(name)
     assert vehicles.score(run.reference, run.estimate).honest > 0.9
+
+
+def test_a_husky_finds_north_from_its_wheels_and_fixes(vehicles):
+    assert pytest.importorskip("benchmarks.robots").husky_error() < 5

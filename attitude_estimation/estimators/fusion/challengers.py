@@ -38,6 +38,13 @@ def for_aid(
             yield handicap, [*kind, seeds.in_sector(context, angle), moving]
 
 
+def for_wheels(context: Context, handicap: float, velocity: Floats) -> Iterator[Entry]:
+    """They disagree, and say nothing of north: only the velocity is wrong, or the horizon too."""
+    moving = seeds.with_velocity(velocity)
+    yield _SLIGHT, [moving]
+    yield handicap, [seeds.levelled(context), seeds.with_bias(context, Family.UNCALIBRATED), moving]
+
+
 def for_surge(context: Context, leader: Hypothesis) -> Iterator[Entry]:
     """An acceleration lasts: it may be a wrong tilt, or a wrong bias."""
     handicap = min(_OLD_HORIZON, _YOUNG_HORIZON + leader.motion.age)

@@ -16,6 +16,7 @@ from attitude_estimation.estimators.fusion.eskf.state import Eskf
 from attitude_estimation.estimators.fusion.eskf.strapdown import Strapdown
 from attitude_estimation.estimators.fusion.structures import floats, part
 from attitude_estimation.estimators.fusion.tuning import Sensors, Tuning
+from attitude_estimation.estimators.fusion.vehicles.constraint import Constraint
 
 COAST = 10.0  # s, chosen: for which inertial velocity bridges the loss of its aid
 LEAD = 1.0  # chosen: the log-likelihood by which a rival must be ahead to become the leader
@@ -56,6 +57,7 @@ class Cause(IntEnum):
     FIELD = 2
     AID = 3
     REST = 4
+    WHEELS = 5
 
 
 @dataclass
@@ -97,6 +99,7 @@ class Context:
     needs_field: bool = False  # whether the last window had samples of it, and no use for them
     surging_for: float = 0.0  # s for which the leader's acceleration has been beyond the usual
     accelerating: bool = False  # whether it is so by enough to be worth a warning
+    real_speed: float = 0.0  # the share of the speed from GNSS that is surely no error
     velocity_walk: float = 0.0  # m/s/√s: how fast that aid's own slow error wanders
     velocity_at: float = -math.inf  # when an aid last gave the velocity
 
@@ -104,6 +107,7 @@ class Context:
     rest: Rest = part(Rest)
     magnetometer: Magnetometer = part(Magnetometer)
     field_change: FieldChange = part(FieldChange)
+    constraint: Constraint = part(Constraint)
     output: Output = part(Output)
     sensors: Sensors = part(Sensors)
     tuning: Tuning = part(Tuning)

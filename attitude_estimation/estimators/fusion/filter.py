@@ -24,6 +24,7 @@ from attitude_estimation.estimators.fusion.reporter import MAGNETOMETER, Reporte
 from attitude_estimation.estimators.fusion.search import Search
 from attitude_estimation.estimators.fusion.structures import boxed, shared
 from attitude_estimation.estimators.fusion.tuning import Sensors, Tuning
+from attitude_estimation.estimators.fusion.vehicles.constraint import Vehicle
 from attitude_estimation.estimators.settings import EstimatorSettings
 
 _REVIEW_INTERVAL_NS = SECOND // 4  # between looks for aids that have gone silent
@@ -41,6 +42,7 @@ class Fusion(Estimator):
         sensors = Sensors(*(float(getattr(own, each.name)) for each in fields(Sensors)))
         context = self._context = shared(Context(sensors=sensors, tuning=tuning or Tuning()))
         context.strapdown.now[ATTITUDE] = 1.0
+        context.constraint.vehicle = int(Vehicle[settings.vehicle.upper()])
         self._box, self._rest, self._strapdown = boxed(context), context.rest, context.strapdown
         self._search = Search(context, settings.initial_yaw)
         self._bank = self._search.bank

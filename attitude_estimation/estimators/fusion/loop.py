@@ -14,6 +14,7 @@ from attitude_estimation.estimators.fusion.aids import field_change, lifecycle, 
 from attitude_estimation.estimators.fusion.aids.zaru import (
     LONG_REFUSAL,
     REST_SPEED,
+    WHEELS_HOLD,
     fuse_zaru,
     is_steady,
     note_field,
@@ -48,6 +49,11 @@ from attitude_estimation.estimators.fusion.eskf.strapdown import (
 )
 from attitude_estimation.estimators.fusion.hypotheses import judge
 from attitude_estimation.estimators.fusion.output import follow_leader, mix, write_row
+from attitude_estimation.estimators.fusion.vehicles.constraint import (
+    Vehicle,
+    fuse_constraint,
+    learn_fit,
+)
 from attitude_estimation.geometry.quaternion import Triple
 from attitude_estimation.geometry.triples import add, get, length, minus, project
 
@@ -108,12 +114,14 @@ def step(context: Context, bank: Sequence[Hypothesis], predictions: Floats) -> b
     close_window(strapdown)
     window = strapdown.window
     tracking = context.horizon != Horizon.ALIGNING and window.duration > 0
-    steady = tracking and is_steady(context.rest, window)
+    steady = tracking and is_steady(context.rest, window, now)
     has_field = magnetometer.close_samples(context.magnetometer, now)
     for index in range(len(bank)):
         _predict(context, bank[index], predictions, index)
     if tracking and context.horizon == Horizon.MOTION_MODEL:
         _hold_horizon(context, bank)
+    if tracking and is_constrained(context):
+        _constrain(context, bank)
     if tracking:
         for index in range(len(bank)):
             _correct(context, bank[index], steady, has_field, index == 0)
@@ -169,6 +177,34 @@ def _hold_horizon(context: Context, bank: Sequence[Hypothesis]) -> None:
             )
             cost = leaders_cost + more * dt
         each.log_weight -= cost
+
+
+@inner
+def is_constrained(context: Context) -> bool:
+    """Whether the vehicle's model applies. Wheels that speak for themselves replace a car's."""
+    vehicle = context.constraint.vehicle
+    if vehicle == Vehicle.CAR:
+        return context.strapdown.now[TIME] > context.rest.wheels_at + WHEELS_HOLD
+    return vehicle != Vehicle.GENERIC and context.horizon == Horizon.MOTION_MODEL
+
+
+@inlined
+def _constrain(context: Context, bank: Sequence[Hypothesis]) -> None:
+    """Fuse the vehicle's model. It may be the wrong one, so it speaks only among peers."""
+    least, leaders_cost = math.inf, 0.0
+    navigating = context.horizon == Horizon.VELOCITY_AID
+    share = context.real_speed**4 if navigating else 1.0
+    for index in range(len(bank)):
+        each = bank[index]
+        nis, cost = fuse_constraint(context.constraint, each.eskf, context.strapdown, navigating)
+        if index == 0:
+            least, leaders_cost = nis, cost
+        elif each.cause != Cause.NONE:
+            cost = leaders_cost
+        elif context.north == North.SEARCHING:
+            least = min(least, nis)
+        each.log_weight -= leaders_cost + share * (cost - leaders_cost)
+    learn_fit(context.constraint, least, context.strapdown.window.duration)
 
 
 @inlined

@@ -9,17 +9,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from attitude_estimation.core.samples import Heading, Velocity
-from attitude_estimation.estimators.base import Observation, VectorPair
+from attitude_estimation.core.samples import Heading, Odometry, Velocity
+from attitude_estimation.estimators.base import MeanVelocity, Observation, VectorPair
 from attitude_estimation.estimators.fusion.aids.heading import heading
 from attitude_estimation.estimators.fusion.aids.innovation import Innovation, Prediction
+from attitude_estimation.estimators.fusion.aids.odometry import odometry
 from attitude_estimation.estimators.fusion.aids.vector import vector_pair
 from attitude_estimation.estimators.fusion.aids.velocity import velocity
 
 MODELS: dict[type, Callable[[Any, Prediction], Innovation]] = {
     VectorPair: vector_pair,
     Velocity: velocity,
+    MeanVelocity: velocity,
     Heading: heading,
+    Odometry: odometry,
 }
 
 

@@ -13,6 +13,7 @@ from attitude_estimation.estimators.fusion.context import Context, Horizon, Nort
 from attitude_estimation.estimators.fusion.eskf.state import AZIMUTH, GNSS_DELAY, HARD_IRON, Eskf
 from attitude_estimation.estimators.fusion.eskf.strapdown import TIME
 from attitude_estimation.estimators.fusion.hypotheses import Bank
+from attitude_estimation.estimators.fusion.vehicles.constraint import Vehicle
 from attitude_estimation.geometry.quaternion import conjugate, multiply
 
 MAGNETOMETER = "magnetometer"
@@ -26,6 +27,7 @@ _FAULTS = {
     "it is left out. Check the link, and that all stamps are on one clock.",
 }
 _SMALL_JUMP = math.radians(2)  # not worth announcing
+_MISFIT = 0.35  # of the last minute
 _LARGE_IRON = 0.1  # of the Earth's field
 _NORTHS_APART = math.radians(30)
 _DELAY_KNOWN = 0.01  # s: the sigma under which the GNSS delay has been learnt
@@ -86,6 +88,12 @@ class Reporter:
             context.accelerating,
             "The body has been accelerating for a while, so the horizon rests on the gyro. For "
             "long turns, give the filter a GNSS velocity (use_velocity).",
+        )
+        self._stand(
+            "vehicle",
+            context.constraint.misfit > _MISFIT,
+            f"The motion is not that of a {Vehicle(context.constraint.vehicle).name.lower()}, so "
+            "that model has lost its weight. Check vehicle, and that the body's x axis is forward.",
         )
         iron = math.hypot(*eskf.x[HARD_IRON : HARD_IRON + 3]) / EARTH_FIELD
         self._stand(

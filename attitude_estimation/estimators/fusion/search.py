@@ -121,6 +121,10 @@ class Search:
         entries = challengers.for_aid(self._context, self.bank.leader, handicap, velocity)
         self.bank.challenge(Cause.AID, self._now, entries)
 
+    def challenge_by_wheels(self, handicap: float, velocity: Floats) -> None:
+        entries = challengers.for_wheels(self._context, handicap, velocity)
+        self.bank.challenge(Cause.WHEELS, self._now, entries)
+
     def set_heading(self, yaw: float, sigma: float) -> None:
         """Take the user's word for it."""
         edit = seeds.headed(self._context, yaw, sigma)

@@ -21,6 +21,7 @@ from attitude_estimation.estimators.fusion.eskf.draft import Draft, matrix_of
 from attitude_estimation.estimators.fusion.eskf.strapdown import ATTITUDE
 from attitude_estimation.estimators.fusion.hypotheses import Edit
 from attitude_estimation.estimators.fusion.structures import shared
+from attitude_estimation.estimators.fusion.vehicles import multirotor
 from attitude_estimation.geometry import rotations
 from attitude_estimation.geometry.earth import GRAVITY
 from attitude_estimation.inertial.levelling import level
@@ -30,6 +31,7 @@ _SECTOR = math.radians(22.5)  # derived: the sigma of each heading, half the ste
 _FIRST_TILT = 0.25  # rad, fitted: the error of taking a moment's specific force for gravity
 _FIRST_SPEED, _FIRST_SWAY = 28.0, 3.0  # m/s, fitted: of the travel, and of the velocity about it
 _UNKNOWN_SPEED = 10.0  # m/s, chosen: the next sample of a velocity aid settles it
+_AXIS_SIGMA = 0.05, 0.04, 0.1  # chosen: of the wheels' scale, and rad of their direction
 _FASTEST = 150.0  # m/s, chosen
 _WIND = 3.0  # m/s, chosen: by which the speed over the ground may differ from the travel
 
@@ -48,6 +50,8 @@ def first(context: Context, initial_yaw: float) -> Hypothesis:
     draft.inflate(state.HARD_IRON, [tuning.hard_iron] * 3)
     draft.inflate(state.FIELD_DELAY, [magnetometer.DELAY_SIGMA])
     draft.inflate(state.GNSS_DELAY, [context.sensors.gnss_delay_sigma])
+    draft.inflate(state.AXIS, _AXIS_SIGMA)
+    draft.reset(state.DRAG, multirotor.USUAL_DRAG, [multirotor.DRAG_SIGMA])
     return hypothesis
 
 

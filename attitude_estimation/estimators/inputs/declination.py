@@ -140,7 +140,7 @@ class North:
             return f"true north, by the given declination of {degrees}"
         if "magnetometer" in kinds and self._model_declination is not None:
             return f"true north, by the magnetic model's declination of {degrees}{self._undated()}"
-        if kinds == {"magnetometer", "velocity"}:
+        if "magnetometer" in kinds and kinds & {"velocity", "fix"}:
             return "magnetic north, until GNSS velocity shows the true one"
         if "magnetometer" in kinds:
             return "magnetic north, as no declination or position is known"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import Heading, Vector, Velocity
+from attitude_estimation.core.samples import Fix, Heading, Odometry, Vector, Velocity
 from attitude_estimation.estimators.base import Estimator
 from attitude_estimation.estimators.batch import steps_from_arrays
 from attitude_estimation.estimators.pairing import Pairing
@@ -30,6 +30,10 @@ def rehearse(method: type[Estimator], settings: EstimatorSettings) -> None:
             sample: Any = Vector(stamp_ns, np.array([1.0, 0.0, 0.0]), sharp)
             if kind is Velocity:
                 sample = Velocity(stamp_ns, np.zeros(3), sharp)
+            elif kind is Odometry:
+                sample = Odometry(stamp_ns, np.zeros(3))
+            elif kind is Fix:
+                continue  # it would come as a velocity
             elif kind is Heading:
                 sample = Heading(stamp_ns, 0.0, 1e-4)
             if topic not in pairing.aid_names:

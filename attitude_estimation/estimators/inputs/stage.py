@@ -130,7 +130,8 @@ class AttitudeEstimator(Stage):
         if self._type.needs_imu and settings.use_mag and not settings.ignores(_MAGNETOMETER):
             self.inputs.update({topics.MAG_CALIBRATED: Field, topics.FIX: Fix})
             on.add(_MAGNETOMETER)
-        self._aids_off = {_MAGNETOMETER, "velocity", "heading", *names.values()} - on
+        every = {_MAGNETOMETER, "velocity", "fix", "odometry", "heading", *names.values()}
+        self._aids_off = every - on
         self.health.muted = {f"aid {name}" for name in self._aids_off}
         for key in self.health.muted:
             self.health.clear(key)
@@ -146,6 +147,8 @@ class AttitudeEstimator(Stage):
             self.field = sample.field[-1]
         elif topic == topics.FIX:
             self._north.add_fix(sample)
+            if self._pairing.wants_fixes:
+                self._schedule(topic, sample)
         elif topic not in self._pairing.aid_names:
             self._pairing.add_sight(topic, sample)
         elif self._type.needs_imu:
@@ -261,6 +264,12 @@ class AttitudeEstimator(Stage):
             return None
         if topic == topics.VELOCITY and topic in self.optional:
             self._announce_velocity()
+        elif topic == topics.FIX and "fix" not in self.observed:
+            log.info("There is no GNSS velocity, so the fixes are used. use_fix: false ends that.")
+        if topic == topics.VELOCITY and "fix" in self.observed:
+            del self.observed["fix"]
+            self._aids_off.add("fix")
+            self.health.muted.add("aid fix")
         name = self._pairing.aid_names[topic]
         self.observed[name] = observation
         return self.estimator.observe(name, observation)
@@ -270,7 +279,7 @@ class AttitudeEstimator(Stage):
             return
         if is_due or self._north.is_due(self._now_ns):
             variance = self._latest.covariance.item(-1) - self._ramp.left**2
-            aids = {*self.observed, *([] if self.field is None else [_MAGNETOMETER])}
+            aids = {*self.observed, *([] if self.field is None else [_MAGNETOMETER])} - {"odometry"}
             self._north.tell(self._now_ns, variance < _HEADING_KNOWN**2, aids)
 
     def _announce_velocity(self) -> None:

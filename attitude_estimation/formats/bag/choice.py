@@ -9,7 +9,7 @@ from pathlib import Path
 from attitude_estimation.core import topics
 from attitude_estimation.core.errors import InputError
 from attitude_estimation.core.health import Health
-from attitude_estimation.core.samples import Attitude, Mountings, Sample, Velocity
+from attitude_estimation.core.samples import Attitude, Mountings, Odometry, Sample, Velocity
 from attitude_estimation.core.settings import suggest
 from attitude_estimation.formats import messages
 from attitude_estimation.formats.bag.blocks import ORIENTATION_AT
@@ -21,6 +21,7 @@ TRUTH_WORDS = re.compile("truth|mocap|vicon|optitrack|qualisys|(^|[/_])gt([/_]|$
 _OTHER_TYPES: dict[type[Sample], tuple[str, ...]] = {
     Attitude: tuple(ORIENTATION_AT),
     Velocity: ("geometry_msgs/msg/TwistStamped",),
+    Odometry: ("geometry_msgs/msg/TwistStamped",),
     Mountings: ("tf/msg/tfMessage",),
 }
 # Where a topic of the right type will do under another name: what that name must hold, and not.
@@ -29,6 +30,7 @@ _ANY_NAME = {
     topics.MAG_RAW: ("", "_calibrated$"),
     topics.FIX: ("", "gnss/[^/]+/fix$|origin|home"),
     topics.VELOCITY: ("gps|gnss|fix|navsat|ublox|^/vel$", "$^"),
+    topics.ODOMETRY: ("odom|wheel|encoder", "cmd|gps|gnss|truth"),
     topics.HEADING: ("heading", "$^"),
 }
 _PROCESSED = re.compile("filter|fused|ekf|madgwick|ahrs", re.I)

@@ -22,10 +22,11 @@ GROUPS = {
     "vu": ("vu",),
     "vd": ("vd",),  # in place of `vu`
     "sigma_v": ("sigma_v",),
+    "odometry": ("wheel_speed", "wheel_yaw_rate"),
 }
 GNSS_QUANTITIES = {  # by group
     "position": "angle", "alt": "height", "velocity": "velocity", "track": "velocity",
-    "vu": "velocity", "vd": "velocity", "sigma_v": "velocity",
+    "vu": "velocity", "vd": "velocity", "sigma_v": "velocity", "odometry": "velocity",
 }  # fmt: skip
 SENSOR_NAMES = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer"}
 ROLES = tuple(role for roles in GROUPS.values() for role in roles)
@@ -55,6 +56,8 @@ _GNSS_WORDS = {
     "bearing|direction|track|headmot",
     "sigma_v": f"(?:sigma|std|sd){_SPEED}|(?:vel|velocity|speed|spd)(?:accuracy|acc)|"
     f"{_SPEED}(?:sigma|std|sd)|sacc|svariance",
+    "wheel_speed": "(?:wheels?|odom|odometry)(?:speed|vel|velocity|vx?|(?:twist)*linearx)",
+    "wheel_yaw_rate": "(?:wheels?|odom|odometry)(?:yawrate|omega|wz?|(?:twist)*angularz)",
 }
 _OF_HEAT = ("deg", "degc", "degf", "c", "f", "k")  # as a unit, these make a T the temperature
 _TIME_WORDS = (  # the more trusted first
@@ -127,9 +130,9 @@ def read_heading(heading: str, sensor_of_file: str = "") -> Heading | None:
 
 
 def gnss_quantity(role: str) -> str:
-    """What a GNSS column measures, as `units` calls it."""
+    """What a column of GNSS or odometry measures, as `units` calls it."""
     group = next(group for group in GNSS_QUANTITIES if role in GROUPS[group])
-    return "angle" if role == "course" else GNSS_QUANTITIES[group]
+    return {"course": "angle", "wheel_yaw_rate": "gyro"}.get(role, GNSS_QUANTITIES[group])
 
 
 def _unit_pattern(quantity: str, name: str = "unit") -> str:

@@ -1,4 +1,4 @@
-"""A table's GNSS columns to fixes and velocities."""
+"""A table's GNSS columns to fixes and velocities, and those of its wheels to odometry."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from attitude_estimation.core.samples import (
     UNMEASURED_SPEED_VARIANCE,
     Fix,
     Floats,
+    Odometry,
     Stamped,
     Stamps,
     Velocity,
@@ -46,7 +47,7 @@ class Navigation:
             place = _geodetic(values)
             has_no_fix = (place[:, :2] == 0).all(axis=1)  # as loggers write it
             sound = (np.abs(place[:, 0]) <= math.pi / 2) & (np.abs(place[:, 1]) <= math.tau)
-            self._count_bad("positions", lines, values["position"], sound)
+            self._count_bad("GNSS positions", lines, values["position"], sound)
             for row in self._new(topics.FIX, stamp_ns, place, sound & ~has_no_fix):
                 latitude, longitude, height = place[row].tolist()
                 fix = Fix(int(stamp_ns[row]), latitude, longitude, height, np.zeros((3, 3)))
@@ -54,11 +55,18 @@ class Navigation:
         if (cells := values.get("velocity", values.get("track"))) is not None:
             enu, variances = _velocity(values)
             sound = np.abs(enu).max(axis=1) < _FASTEST
-            self._count_bad("velocities", lines, cells, sound | _is_marked_invalid(values))
+            self._count_bad("GNSS velocities", lines, cells, sound | _is_marked_invalid(values))
             usable = sound & ~has_no_fix & ~_is_marked_invalid(values)
             for row in self._new(topics.VELOCITY, stamp_ns, enu, usable):
                 velocity = Velocity(int(stamp_ns[row]), enu[row], np.diag(variances[row]))
                 found.append((row, (topics.VELOCITY, velocity)))
+        if (wheels := values.get("odometry")) is not None:
+            sound = np.isfinite(wheels[:, 0] + wheels[:, 1])
+            self._count_bad("odometry samples", lines, wheels, sound)
+            for row in self._first_of_epochs(topics.ODOMETRY, stamp_ns, np.flatnonzero(sound)):
+                speed, rate = wheels[row].tolist()
+                odometry = Odometry(int(stamp_ns[row]), np.array([speed, 0.0, 0.0]), rate)
+                found.append((row, (topics.ODOMETRY, odometry)))
         return sorted(found, key=lambda each: each[0])
 
     def _new(self, topic: str, stamp_ns: Stamps, readings: Floats, usable: Mask) -> list[int]:
@@ -66,6 +74,9 @@ class Navigation:
         before = np.vstack([self._previous.get(topic, np.full(3, np.nan)), readings[:-1]])
         self._previous[topic] = readings[-1]
         rows = np.flatnonzero(usable & (readings != before).any(axis=1))
+        return self._first_of_epochs(topic, stamp_ns, rows)
+
+    def _first_of_epochs(self, topic: str, stamp_ns: Stamps, rows: Stamps) -> list[int]:
         if not len(rows):
             return []
         epochs = stamp_ns[rows] // _SHORTEST_EPOCH_NS
@@ -76,10 +87,10 @@ class Navigation:
     def _count_bad(self, what: str, lines: Stamps, cells: Floats, sound: Mask) -> None:
         """Blank cells are usual between a receiver's epochs; anything else is not."""
         if len(bad := np.flatnonzero(~sound & ~np.isnan(cells).all(axis=1))):
-            self._health.count(f"bad GNSS {what} skipped", len(bad))
+            self._health.count(f"bad {what} skipped", len(bad))
             self._health.warn(
-                f"bad GNSS {what}",
-                f"{self._path}:{lines[bad[0]]}: skipping GNSS {what} that are incomplete or out "
+                f"bad {what}",
+                f"{self._path}:{lines[bad[0]]}: skipping {what} that are incomplete or out "
                 "of range, from this one on",
             )
 

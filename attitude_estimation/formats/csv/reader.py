@@ -27,8 +27,10 @@ _NEEDED = {  # the groups of columns without which there is no such topic
     topics.TRUTH: ("reference",),
     topics.FIX: ("position",),
     topics.VELOCITY: ("velocity",),
+    topics.ODOMETRY: ("odometry",),
 }
 _TITLES = {**SENSOR_NAMES, "position": "position", "velocity": "velocity", "track": "velocity"}
+_TITLES["odometry"] = "odometry"
 _ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz")
 _MOST_FILES = 300
 _FAR_APART = 3600.0  # s between the starts of two files
@@ -243,7 +245,7 @@ class CsvLog(Log):
 
 def _short_widths(table: Table, last_used: int) -> set[int]:
     """Rows may leave off the sparse sensors, and spare columns that most rows leave off."""
-    sparse = ("mag", "reference", "position", "velocity", "track")
+    sparse = ("mag", "reference", "position", "velocity", "track", "odometry")
     sets = (columns for group in sparse for columns in table.columns.candidates(group))
     widths = {min(column.position for column in columns) for columns in sets}
     lengths = [len(row) for row in table.layout.sample]

@@ -121,7 +121,7 @@ class Survey:
         names = []
         for role, column in zip(GROUPS[group], source.columns, strict=True):
             quantity = gnss_quantity(role)
-            if given := self._options.units.get(quantity):
+            if group != "odometry" and (given := self._options.units.get(quantity)):
                 names.append(given)
             elif unit := vectors.stated(quantity, [column]):
                 names.append(unit.name)
@@ -131,8 +131,14 @@ class Survey:
                 return Unit((), "", warning=doubt + mend * (quantity == "velocity"))
             else:
                 # Beside a speed in km/h or knots, a rate of climb is still in m/s.
-                is_alike = quantity == "velocity" and (
-                    role == "speed" or self.choice["velocity"] or self._speed_unit.endswith("m/s")
+                is_alike = (
+                    group != "odometry"
+                    and quantity == "velocity"
+                    and (
+                        role == "speed"
+                        or self.choice["velocity"]
+                        or self._speed_unit.endswith("m/s")
+                    )
                 )
                 names.append(self._speed_unit if is_alike else units.usual(quantity))
         quantities = map(gnss_quantity, GROUPS[group])

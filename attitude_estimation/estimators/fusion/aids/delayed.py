@@ -7,6 +7,7 @@ error is the present error carried back through the transition matrix.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ from attitude_estimation.estimators.fusion.eskf.compiling import add_block, alge
 from attitude_estimation.estimators.fusion.eskf.process import DOWN, own_share, transition
 from attitude_estimation.estimators.fusion.eskf.state import (
     ANGLE,
+    AXIS,
     AZIMUTH,
     GNSS_DELAY,
     GYRO_BIAS,
@@ -85,6 +87,7 @@ def offer(
     by_angle: Floats,
     noise: Floats,
     is_velocity: bool,
+    wheel_speed: float,
     reach: float,
     memory: float,
     from_gnss: bool,
@@ -93,7 +96,8 @@ def offer(
 ) -> tuple[float, float, tuple[float, float, float]]:
     """Weigh a hypothesis by an innovation, and fuse it. Returns the NIS and the diagonal of S.
 
-    `evidence` is the share of a whole, independent sample that this one counts for.
+    `evidence` is the share of a whole, independent sample that this one counts for. `wheel_speed`
+    is NaN for all but a velocity in the body.
     """
     context, hypothesis, standing = box[0], bank[index], aid[0]
     strapdown, eskf = context.strapdown, hypothesis.eskf
@@ -103,8 +107,12 @@ def offer(
     if is_velocity:
         add_block(then, 0, ANGLE, -skew(past[SPEED]))
         add_block(then, 0, VELOCITY, isotropic(1.0))
+    elif not math.isnan(wheel_speed):
+        add_block(then, 0, VELOCITY, past[MATRIX : MATRIX + 3].T)
     steps = (time + context.sensors.latency - strapdown.anchor[TIME]) * strapdown.window.per_second
     H = _carried(then, steps, transition(eskf, strapdown.window))
+    if not math.isnan(wheel_speed):
+        add_block(H, 0, AXIS, isotropic(-wheel_speed))
     if from_gnss:
         for i in range(3):
             change = dot(by_angle[i], past[WORLD_RATE])

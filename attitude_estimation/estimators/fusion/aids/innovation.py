@@ -19,6 +19,7 @@ class Prediction(NamedTuple):
     velocity: Floats  # of the IMU, in the world
     rate: Floats  # in the body
     antenna: Floats  # where velocity is measured, in the body
+    axis: Floats = np.zeros(3)  # what the body's velocity has beyond the wheels', for each m/s
 
 
 class Innovation(NamedTuple):
@@ -31,6 +32,7 @@ class Innovation(NamedTuple):
     is_velocity: bool = False  # whether it also changes, one for one, with the velocity's error
     reach: float = 0.0  # the length of the vector that the attitude turns, if it does so
     memory: float = 0.0  # s: samples within this time share most of their error
+    wheel_speed: float | None = None  # m/s, if it is a velocity in the body, as wheels give
 
 
 def turning(vector: Floats) -> Floats:

@@ -13,14 +13,16 @@ from attitude_estimation.estimators.base import Observation
 from attitude_estimation.estimators.fusion.aids import delayed, lifecycle
 from attitude_estimation.estimators.fusion.aids.innovation import Innovation, Prediction
 from attitude_estimation.estimators.fusion.aids.lifecycle import Aid
-from attitude_estimation.estimators.fusion.aids.velocity import Manoeuvre, VelocityNoise
-from attitude_estimation.estimators.fusion.context import Cause, Context, Horizon
-from attitude_estimation.estimators.fusion.eskf.state import GNSS_DELAY, VELOCITY
+from attitude_estimation.estimators.fusion.aids.velocity import Manoeuvre, VelocityNoise, real_share
+from attitude_estimation.estimators.fusion.aids.zaru import WHEELS_HOLD, note_wheels
+from attitude_estimation.estimators.fusion.context import Cause, Context, Horizon, North
+from attitude_estimation.estimators.fusion.eskf.state import AXIS, GNSS_DELAY, VELOCITY
 from attitude_estimation.estimators.fusion.eskf.strapdown import TIME
 from attitude_estimation.estimators.fusion.eskf.update import GATE, student_weight
 from attitude_estimation.estimators.fusion.models import MODELS, is_from_gnss
 from attitude_estimation.estimators.fusion.search import Search
 from attitude_estimation.estimators.fusion.structures import boxed, shared
+from attitude_estimation.estimators.fusion.vehicles.constraint import Vehicle
 
 # All are chosen.
 _EVIDENCE_TIME = 1.0  # s of any aid's samples that count as one in the likelihood: an equal vote
@@ -86,19 +88,50 @@ class Observer:
             view = self._view(observation, 0)
             innovation = view.innovation
             value = tuple(innovation.value.tolist()) if _is_sound(innovation) else (math.nan,) * 3
-        usable = lifecycle.screen(
-            track.aid, now, now - view.time, value, context.rest.at_rest, True
-        )
+        age = now - view.time - getattr(observation, "span", 0.0) / 2
+        may_repeat = context.rest.at_rest or innovation.wheel_speed is not None
+        usable = lifecycle.screen(track.aid, now, age, value, may_repeat, True)
         if not usable or context.horizon == Horizon.ALIGNING:
             return
+        if innovation.wheel_speed is None:
+            self._observe_world(track, observation, view)
+        else:
+            self._observe_body(track, observation, view)
+        if search.settle() in (Cause.AID, Cause.WHEELS):
+            self._confirmed_for = 0.0
+            for each in self.tracks.values():
+                each.mean_nis = 0.0
+
+    def _observe_body(self, track: Track, observation: Observation, view: _View) -> None:
+        """A velocity in the body, which starts no search for north."""
+        context, search = self._context, self._search
+        is_standing = getattr(observation, "is_standing", False)
+        note_wheels(context.rest, float(context.strapdown.now[TIME]), is_standing)
+        velocity = self._velocity(view.past[:3] @ view.innovation.residual)
+        members = search.bank.members
+        search.expect_velocity(velocity)
+        if members is not search.bank.members:
+            view = self._view(observation, 0)
+        costs, nis = self._offer_to_all(track, observation, view, 1.0)
+        search.bank.weigh(costs, context.real_speed**_DOUBT)
+        if track.keeps_disagreeing(nis) and context.north != North.SEARCHING:
+            search.challenge_by_wheels(self._handicap(track), velocity)
+
+    def _observe_world(self, track: Track, observation: Observation, view: _View) -> None:
+        """A direction, or a velocity over the ground."""
+        context, search, innovation = self._context, self._search, view.innovation
+        now = float(context.strapdown.now[TIME])
 
         # A sample is no evidence for or against a state that helped to choose it.
         independent = not getattr(observation, "aided", False)
         velocity, real, sees_north = None, 1.0, independent and _is_sharp(innovation)
         members = search.bank.members
         if innovation.is_velocity:
-            velocity = self._velocity(track, observation, innovation)
-            real = track.manoeuvre.share(innovation.value, track.interval)
+            if track.noise is None:
+                stated = getattr(observation, "covariance", innovation.noise)
+                track.noise = VelocityNoise(stated, self._velocity_noise)
+            velocity = self._velocity(innovation.residual)
+            real = self._real_share(track, innovation.value)
             sees_north = real > _TELLING_SHARE
             search.expect_velocity(velocity)
         can_see_north = sees_north or velocity is not None
@@ -117,18 +150,17 @@ class Observer:
             context.north_seen_at = now
         if track.keeps_disagreeing(nis) and can_see_north:
             search.challenge(self._handicap(track), velocity)
-        if search.settle() == Cause.AID:
-            self._confirmed_for = 0.0
-            for each in self.tracks.values():
-                each.mean_nis = 0.0
 
     def _view(self, observation: Observation, index: int) -> _View:
         members, past = self._search.bank.members, np.zeros((delayed.ROWS, 3))
+        x = members[index].eskf.x
         time = (observation.stamp_ns - int(self._context.origin_ns)) / SECOND
         if is_from_gnss(observation):
-            time -= float(members[index].eskf.x[GNSS_DELAY])
+            time -= float(x[GNSS_DELAY])
         delayed.look_back(self._box, members, index, time, past)
-        predicted = Prediction(past[:3], past[delayed.SPEED], past[delayed.RATE], self._antenna)
+        predicted = Prediction(
+            past[:3], past[delayed.SPEED], past[delayed.RATE], self._antenna, x[AXIS : AXIS + 3]
+        )
         return _View(time, past, MODELS[type(observation)](observation, predicted))
 
     def _offer_to_all(
@@ -146,10 +178,11 @@ class Observer:
             time, past, own = self._view(observation, index) if index else leaders
             matrices = own.residual, own.by_angle, learnt if learner else own.noise
             residual, by_angle, noise = (np.ascontiguousarray(each, float) for each in matrices)
+            speed = math.nan if own.wheel_speed is None else float(own.wheel_speed)
             results.append(
                 delayed.offer(
                     self._box, members, index, aid, time, past, residual, by_angle, noise,
-                    own.is_velocity, float(own.reach), float(own.memory),
+                    own.is_velocity, speed, float(own.reach), float(own.memory),
                     is_from_gnss(observation), evidence, 1 - real,
                 )
             )  # fmt: skip
@@ -160,12 +193,19 @@ class Observer:
             self._context.velocity_walk = learner.walk
         return [cost for cost, _, _ in results], nis
 
-    def _velocity(self, track: Track, observation: Observation, innovation: Innovation) -> Floats:
-        """The present velocity according to the observation."""
-        if track.noise is None:
-            stated = getattr(observation, "covariance", innovation.noise)
-            track.noise = VelocityNoise(stated, self._velocity_noise)
-        return self._search.bank.leader.eskf.x[VELOCITY : VELOCITY + 3] + innovation.residual
+    def _velocity(self, residual_world: Floats) -> Floats:
+        """The present velocity according to an observation."""
+        return self._search.bank.leader.eskf.x[VELOCITY : VELOCITY + 3] + residual_world
+
+    def _real_share(self, track: Track, velocity_enu: Floats) -> float:
+        """How surely a velocity shows north: by its change or, on wheels, by its direction too."""
+        context = self._context
+        context.real_speed = real_share(math.hypot(velocity_enu[0], velocity_enu[1]))
+        real = track.manoeuvre.share(velocity_enu, track.interval)
+        has_wheels = context.strapdown.now[TIME] < context.rest.wheels_at + WHEELS_HOLD
+        if has_wheels or context.constraint.vehicle == Vehicle.CAR:
+            real = max(real, context.real_speed / context.constraint.scale)
+        return float(real)
 
     def _handicap(self, track: Track) -> float:
         """A heading that was only ever confirmed briefly is given up sooner."""

@@ -90,5 +90,9 @@ class Manoeuvre:
         value = complex(velocity_enu[0], velocity_enu[1])
         mean = value if self._mean is None else self._mean
         self._mean = mean + dt / (dt + _MANOEUVRE_TIME) * (value - mean)
-        square = abs(value - mean) ** 2
-        return 1 - _SLOW_ERROR**2 / max(square, _SLOW_ERROR**2)
+        return real_share(abs(value - mean))
+
+
+def real_share(speed: float) -> float:
+    """Of a measured speed, or a change of it: what the receiver's slow errors cannot be."""
+    return 1 - _SLOW_ERROR**2 / max(speed, _SLOW_ERROR) ** 2

@@ -25,6 +25,8 @@ from attitude_estimation.geometry.quaternion import Triple, cross, dot
 from attitude_estimation.geometry.triples import approach, get, length, minus, plus, put, scaled
 
 LONG_REFUSAL = 2.0  # s, chosen: after which a steady rate may be a new bias
+WHEELS_HOLD = 1.0  # s, chosen: for which odometry has the last word on rest
+_SETTLING = 0.5  # s, chosen: for which a body rocks after its wheels have stopped
 REST_SPEED = 0.3  # m/s, chosen: where an aid gives more, steady readings are no rest
 _SMOOTHING = 0.25  # s, chosen: the time constant of the readings that are watched
 _STEADY_RATE = math.radians(0.5)  # per second, fitted: how far they may stray at rest
@@ -51,18 +53,23 @@ class Rest:
     updates: int = 0  # windows since then that were offered as rest
     refused: float = 0.0  # s for which the leading hypothesis has refused them
     turning: bool = False  # whether the field has shown the steady rate to be a real turn
+    wheels_at: float = -math.inf  # when odometry last came
+    standing_since: float = math.inf  # and from when it has said so
     at_rest: bool = False  # whether the leading hypothesis took the last window for rest
 
 
 @inner
-def is_steady(rest: Rest, window: Window) -> bool:
+def is_steady(rest: Rest, window: Window, now: float) -> bool:
     """Take in the window, and say whether the body may be at rest."""
     _watch_readings(rest, window)
     _watch_field(rest, window)
     gyro = window.gyro
     too_fast = max(abs(gyro[0]), abs(gyro[1]), abs(gyro[2])) > _MAX_BIAS
     banked = length(get(rest.accel, 0)) > _MAX_LOAD * GRAVITY
-    steady = rest.duration >= _STEADY_TIME and not (rest.turning or too_fast or banked)
+    steady = rest.duration >= _STEADY_TIME
+    if now < rest.wheels_at + WHEELS_HOLD:
+        steady = now > rest.standing_since + _SETTLING
+    steady = steady and not (rest.turning or too_fast or banked)
     rest.updates += steady
     return steady
 
@@ -85,6 +92,11 @@ def fuse_zaru(eskf: Eskf, window: Window, gyro_noise: float, count: int) -> tupl
         nothing = np.zeros((1, SIZE))
         update(eskf, residual, weight, nothing, nothing)
     return weight.nis < GATE, cost
+
+
+def note_wheels(rest: Rest, now: float, standing: bool) -> None:
+    rest.wheels_at = now
+    rest.standing_since = min(rest.standing_since, now) if standing else math.inf
 
 
 @inner

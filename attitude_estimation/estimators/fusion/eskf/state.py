@@ -29,7 +29,9 @@ DISTURBANCE = 28  # µT, world: what nearby steel adds for a while
 HARD_IRON = 31  # µT, body
 FIELD_DELAY = 34  # s behind the gyro
 GNSS_DELAY = 35  # s by which GNSS stamps are late, beyond the setting `gnss_delay`
-SIZE = 36
+AXIS = 36  # added to the x axis, it gives the velocity in the body for each m/s of the wheels
+DRAG = 39  # per second: a multirotor's
+SIZE = 40
 
 NAVIGATION = 6  # the number of states that integrate others: φ and ν
 

@@ -1,0 +1,81 @@
+"""Fuses the vehicle's model, with a weight that follows how well it has held."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from attitude_estimation.core.compiled import inner
+from attitude_estimation.estimators.fusion.eskf import update
+from attitude_estimation.estimators.fusion.eskf.algebra import isotropic, rotation
+from attitude_estimation.estimators.fusion.eskf.state import GYRO_BIAS, SIZE, VELOCITY, Eskf
+from attitude_estimation.estimators.fusion.eskf.strapdown import ATTITUDE, Strapdown
+from attitude_estimation.estimators.fusion.vehicles import car, multirotor, plane
+from attitude_estimation.geometry.quaternion import conjugate, multiply, rotate
+from attitude_estimation.geometry.triples import get, get_quaternion, minus
+
+# All are fitted. The first two are by vehicle.
+_MEMORY = (1.0, 1.0, 1.0, 0.7)  # s for which the model's errors last
+_USUAL_NIS = (0.5, 0.5, 0.5, 1.2)  # where it holds
+_UNAIDED_CAR = 2.5  # on its sigma: with the speed unknown, a tight constraint teaches a false bias
+_LEARNING_TIME = 0.7  # s
+_LARGE_SCALE, _LARGEST_SCALE = 3.0, 1e6
+_MISFIT_TIME = 60.0  # s
+
+
+class Vehicle(IntEnum):
+    """The values of the setting `vehicle`."""
+
+    GENERIC = 0
+    CAR = 1
+    PLANE = 2
+    MULTIROTOR = 3
+
+
+@dataclass
+class Constraint:
+    """How the model has held."""
+
+    vehicle: int = int(Vehicle.GENERIC)
+    scale: float = 1.0  # on its noise's variance
+    misfit: float = 0.0  # the share of the last minute for which that was large
+
+
+@inner
+def fuse_constraint(
+    constraint: Constraint, eskf: Eskf, strapdown: Strapdown, navigating: bool
+) -> tuple[float, float]:
+    """Returns the NIS, and the negative log-likelihood."""
+    window, x = strapdown.window, eskf.x
+    q = multiply(eskf.q_world_strapdown, get_quaternion(strapdown.now, ATTITUDE))
+    matrix, velocity = rotation(q), rotate(conjugate(q), get(x, VELOCITY))
+    if constraint.vehicle == Vehicle.MULTIROTOR:
+        value, H = multirotor.drag(x, matrix, velocity, window.accel)
+        sigma = multirotor.FORCE_SIGMA
+    else:
+        value, H = car.along_axis(x, matrix, velocity)
+        sigma = plane.slip_sigma(velocity[0])
+        if constraint.vehicle == Vehicle.CAR:
+            sigma = car.slip_sigma(velocity[0], minus(get(window.gyro, 0), get(x, GYRO_BIAS)))
+            sigma *= 1.0 if navigating else _UNAIDED_CAR
+    residual, variance = update.compare(eskf, H, np.array(value)), constraint.scale * sigma**2
+    nis, share = (
+        update.weigh(residual, isotropic(variance)).nis,
+        window.duration / _MEMORY[constraint.vehicle],
+    )
+    weight = update.weigh(residual, isotropic(variance / share / update.student_weight(nis)))
+    nothing = np.zeros((1, SIZE))
+    update.update(eskf, residual, weight, nothing, nothing)
+    return nis, window.duration * update.student_cost(nis) + weight.occam
+
+
+@inner
+def learn_fit(constraint: Constraint, nis: float, dt: float) -> None:
+    """Covariance matching: the scale follows the NIS."""
+    step = dt / _LEARNING_TIME * (nis / _USUAL_NIS[constraint.vehicle] - 1)
+    constraint.scale = min(max(constraint.scale * math.exp(min(step, 0.5)), 1.0), _LARGEST_SCALE)
+    is_large = 1.0 if constraint.scale > _LARGE_SCALE else 0.0
+    constraint.misfit += dt / _MISFIT_TIME * (is_large - constraint.misfit)
