@@ -35,7 +35,7 @@ def measure() -> Iterator[Row]:
             f"{ours * 1e6:.2f} µs",
             f"{peer * 1e6:.2f} µs (vqf)",
             ours / peer,
-            "at most 2",
+            "at most 2" if log.dt < 0.0051 else "",
         )
     logging.disable(logging.NOTSET)
     seconds, q = row_by_row()

@@ -138,6 +138,18 @@ def test_a_velocity_that_steps_for_good_is_not_locked_out():
     assert rig.estimator.aids()["velocity"].state == "active"
 
 
+@pytest.mark.parametrize("start", [0, 8])
+def test_wild_velocities_leave_the_output_finite_and_are_recovered_from(rng, start):
+    def wild(t, sample):
+        if start < t < start + 4:
+            sample.velocity_enu = rng.normal(size=3) * rng.choice([30, 3e3, 1e9, 1e150])
+
+    rig = Rig(waving, 40, weaving)
+    rig.add_velocity(spoil=wild)
+    assert np.isfinite(rig.run().output.covariance).all()
+    assert rig.total[rig.during(35)].max() < 2
+
+
 def test_the_motion_model_takes_over_from_a_lost_velocity_and_hands_back():
     rig = Rig(waving, 60, weaving)
     rig.add_velocity(spoil=lambda t, _: np.inf if 15 < t < 45 else 0.0)

@@ -1,8 +1,9 @@
 """The default method: a bank of invariant error-state Kalman filters that takes any mix of aids.
 
-docs/methods.md has the equations. `eskf` is one filter, and `aids` what corrects it. `hypotheses`
-weighs several filters by their likelihood, and `seeds` says which to start, and when. `loop` is the
-order of work, `output` what is published, and `filter` the way in.
+docs/methods.md has the equations. `eskf` is one filter, and `aids` and `vehicles` correct it.
+`hypotheses` weighs several filters by their likelihood. `search` says when to start new ones, and
+`challengers` and `seeds` which. `loop` and `step` are the order of work, `output` is what is
+published, and `filter` the way in.
 """
 
 import importlib

@@ -39,7 +39,7 @@ _BLEND = 0.5  # rad, chosen: hypotheses further apart than this have no useful m
 
 # All are fitted to real errors.
 _TILT_PER_AGITATION = 9e-4  # rad for each m/s², from errors of the accelerometer that have no state
-_LASTING_BEND = 0.45  # the share of the field's residuals that does not average out
+_LASTING_BEND = 0.38  # the share of the field's residuals that does not average out
 
 
 @kernel

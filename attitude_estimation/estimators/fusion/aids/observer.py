@@ -33,6 +33,7 @@ _NIS_TIME = 2.0  # s over which the NIS is averaged
 _LARGE_NIS = 9.0  # three times what it should be
 _PATIENCE, _LEAST_PATIENCE = 9.0, 1.5  # s of flat disagreement that a challenger must make up
 _USUAL_NIS = 3.0
+_ABSURD = 1e4  # m/s or m: no sensor's residual, but one that could overflow a challenger
 _OUTLIER_COST = 5.0  # derived: `student_cost` at the gate, less that of a usual sample
 
 
@@ -222,9 +223,9 @@ def _is_sharp(innovation: Innovation) -> bool:
 
 
 def _is_sound(innovation: Innovation) -> bool:
-    """Whether the numbers are finite, and the noise could be a covariance."""
+    """Whether the numbers are possible, and the noise could be a covariance."""
     noise = innovation.noise
-    if not math.isfinite(innovation.residual @ innovation.residual + noise.sum()):
+    if not (innovation.residual @ innovation.residual < _ABSURD**2 and math.isfinite(noise.sum())):
         return False
     try:
         np.linalg.cholesky(noise)

@@ -53,14 +53,9 @@ class VelocityNoise:
         """That of one sample."""
         if self._setting is None:
             noise = stated + np.diag(self._variance)
-        else:  # an axis that is not measured stays so
-            noise = np.diag(
-                np.where(
-                    stated.diagonal() >= UNMEASURED_SPEED_VARIANCE,
-                    stated.diagonal(),
-                    self._setting**2,
-                )
-            )
+        else:
+            unmeasured = stated.diagonal() >= UNMEASURED_SPEED_VARIANCE
+            noise = np.diag(np.where(unmeasured, stated.diagonal(), self._setting**2))
         moving = _TRACKING_LAG**2 * (acceleration @ acceleration) + _LEVER_ARM**2 * (rate @ rate)
         return noise + moving * np.eye(3)
 

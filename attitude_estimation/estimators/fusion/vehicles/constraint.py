@@ -62,10 +62,8 @@ def fuse_constraint(
             sigma = car.slip_sigma(velocity[0], minus(get(window.gyro, 0), get(x, GYRO_BIAS)))
             sigma *= 1.0 if navigating else _UNAIDED_CAR
     residual, variance = update.compare(eskf, H, np.array(value)), constraint.scale * sigma**2
-    nis, share = (
-        update.weigh(residual, isotropic(variance)).nis,
-        window.duration / _MEMORY[constraint.vehicle],
-    )
+    nis = update.weigh(residual, isotropic(variance)).nis
+    share = window.duration / _MEMORY[constraint.vehicle]
     weight = update.weigh(residual, isotropic(variance / share / update.student_weight(nis)))
     nothing = np.zeros((1, SIZE))
     update.update(eskf, residual, weight, nothing, nothing)
