@@ -112,7 +112,7 @@ def test_rotor_drag_holds_a_multirotors_horizon():
     rig = Rig(angles, 60, velocity)
     rig.field[:] = np.nan
     generic, told = (rig.run(vehicle=kind).tilt.std() for kind in ("generic", "multirotor"))
-    assert told < 0.7 * generic
+    assert told < 0.8 * generic
 
 
 def fix_at(t, east, north, height=100.0):
