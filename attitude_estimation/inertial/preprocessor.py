@@ -50,8 +50,10 @@ class ImuPreprocessor(Stage):
         super().__init__(settings)
         self.optional = {topics.TF_STATIC}
         self._tree = FrameTree()
-        self._imu_frame = self._mag_frame = ""
+        self._imu_frame = self._mag_frame = self._body_frame = ""
         self._early_field: Field | None = None  # held until the frame to turn it into is known
+        self._sent_field: Field | None = None  # the latest, raw
+        self._is_field_stale = False
         self.configure(settings)
 
     def configure(self, settings: PreprocessorSettings) -> None:
@@ -81,17 +83,28 @@ class ImuPreprocessor(Stage):
         if topic == topics.IMU_RAW:
             made = self._process_imu(sample)
             if self._early_field is not None:
-                made, self._early_field = self._process_field(self._early_field) + made, None
-            return made
+                fields = self._resend_field() + self._process_field(self._early_field)
+                made, self._early_field = fields + made, None
+            return self._resend_field() + made
         if topic == topics.MAG_RAW:
             if self._tree and not self._imu_frame:
                 self._early_field = sample
                 return []
-            return self._process_field(sample)
+            return self._resend_field() + self._process_field(sample)
         if bad := self._tree.add(sample.links):
             self.health.count("invalid static transforms", bad)
+        old_frame = self._body_frame
         self._mount()
+        if self._sent_field is not None and (old_frame != self._body_frame or not self._imu_frame):
+            self._is_field_stale = True
         return []
+
+    def _resend_field(self) -> list[Stamped]:
+        """A reading that went out before its mounting came goes again, to void the unturned."""
+        if not self._is_field_stale or self._sent_field is None:
+            return []
+        self._is_field_stale = False
+        return self._process_field(self._sent_field.rows(slice(-1, None)))
 
     def _process_imu(self, raw: Imu) -> list[Stamped]:
         frame = self._settings.imu_frame or raw.frame or _DEFAULT_FRAME
@@ -134,7 +147,7 @@ class ImuPreprocessor(Stage):
         return imu.rows(valid)
 
     def _process_field(self, raw: Field) -> list[Stamped]:
-        frame = self._settings.mag_frame or raw.frame
+        frame, self._sent_field = self._settings.mag_frame or raw.frame, raw
         if frame != self._mag_frame:
             self._mag_frame = frame
             self._mount()

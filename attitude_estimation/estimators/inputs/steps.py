@@ -38,8 +38,14 @@ class StepMaker:
         self._previous: tuple[list[float], list[float]] | None = None
         self._misplaced = 0
         self._field_block: Field | None = None  # newer than `_fields`, and not yet looked at
+        self._latest_field: Field | None = None
 
     def add_field(self, sample: Field) -> None:
+        """A reading that comes again in another frame voids those that wait in the old one."""
+        old, self._latest_field = self._latest_field or sample, sample
+        if old.frame != sample.frame and np.array_equal(old.stamp_ns[-1:], sample.stamp_ns[-1:]):
+            self._fields.clear()
+            self._field_block = None
         if self._field_block is not None:
             self._queue_block()
         if len(sample.stamp_ns) >= _MANY_ROWS:
